@@ -1,0 +1,3 @@
+from spmsd.cli.app import main
+
+main()

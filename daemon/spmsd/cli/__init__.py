@@ -1,0 +1,1 @@
+"""The command line: flags in, a call out. Commands import their work late, so that `--help` is quick."""

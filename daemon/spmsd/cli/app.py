@@ -1,0 +1,43 @@
+"""The `spmsd` command."""
+
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from spmsd import __version__
+from spmsd.errors import UserError
+from spmsd.text import printable
+
+# Each is a module of this package with a function of the same name.
+COMMANDS = ("demo", "run", "feed", "watch", "status", "baseline", "classify", "calibrate", "export", "report", "keygen")
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+for name in COMMANDS:
+    if find_spec(f"spmsd.cli.{name}"):
+        app.command()(getattr(import_module(f"spmsd.cli.{name}"), name))
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"spmsd {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _spmsd(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Live mass calibration and monitoring for single-particle mass spectrometers."""
+
+
+def main() -> None:
+    try:
+        app(prog_name="spmsd")
+    except UserError as error:
+        print("spmsd:", *map(printable, str(error).split("\n")[:1]), file=sys.stderr)
+        for line in str(error).split("\n")[1:]:
+            print(" ", printable(line), file=sys.stderr)
+        sys.exit(2)

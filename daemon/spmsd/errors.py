@@ -1,0 +1,5 @@
+"""The error that users are shown without a traceback."""
+
+
+class UserError(ValueError):
+    """Something that the user can mend. The message names the cause."""

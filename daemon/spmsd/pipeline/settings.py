@@ -1,0 +1,42 @@
+"""What the user can choose about calibration."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+Instrument = Literal["hp-spams", "hr-spams", "atofms", "api-tof"]
+Method = Literal["auto", "grid", "reference"]
+ReferencePool = Literal["sea-spray", "ambient", "ambient-enlarged"]
+
+
+class AxisSetting(Struct, frozen=True, forbid_unknown_fields=True):
+    """Coarse m/z = ((t - t0) / k)^2."""
+
+    t0: float
+    k: float
+
+    def __post_init__(self) -> None:
+        if not (0 < self.k < 1e18 and abs(self.t0) < 1e18):
+            raise ValueError("k must be above 0, and both k and t0 finite")
+
+
+class AxisSettings(Struct, frozen=True, forbid_unknown_fields=True):
+    """The coarse axes for spectra that bring none."""
+
+    pos: AxisSetting | None = None
+    neg: AxisSetting | None = None
+
+
+class CalibrationSettings(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
+    """The keys of the configuration that decide a particle's result."""
+
+    instrument: Instrument = "hp-spams"
+    method: Method = "auto"
+    axis: AxisSettings = AxisSettings()
+    find_axis: bool = False
+    reference_pool: ReferencePool = "ambient-enlarged"
+    # TOML files whose ions and patterns are added to the instrument's library.
+    library: tuple[str, ...] = ()
+    # Formulas such as "V+". None stands for the library's own list.
+    markers: tuple[str, ...] | None = None
+    extra_markers: tuple[str, ...] = ()

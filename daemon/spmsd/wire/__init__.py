@@ -1,0 +1,32 @@
+"""Messages to bytes and back, with the limits on them. Knows no socket."""
+
+from spmsd.wire.codec import decode, encode, with_fields
+from spmsd.wire.inbound import (
+    Axis,
+    BadMessage,
+    Header,
+    Heartbeat,
+    Particle,
+    Spectrum,
+    decode_heartbeat,
+    decode_particle,
+    peek,
+)
+
+POLARITIES = ("pos", "neg")
+
+__all__ = [
+    "POLARITIES",
+    "Axis",
+    "BadMessage",
+    "Header",
+    "Heartbeat",
+    "Particle",
+    "Spectrum",
+    "decode",
+    "decode_heartbeat",
+    "decode_particle",
+    "encode",
+    "peek",
+    "with_fields",
+]
