@@ -1,8 +1,14 @@
 """What the user can choose about calibration."""
 
+import hashlib
+from pathlib import Path
 from typing import Literal
 
 from msgspec import Struct
+
+from spmsd.chemistry.library import Library, built_in_path, load_library
+from spmsd.instruments import PRESETS
+from spmsd.text import read_text
 
 Instrument = Literal["hp-spams", "hr-spams", "atofms", "api-tof"]
 Method = Literal["auto", "grid", "reference"]
@@ -40,3 +46,13 @@ class CalibrationSettings(Struct, frozen=True, forbid_unknown_fields=True, kw_on
     # Formulas such as "V+". None stands for the library's own list.
     markers: tuple[str, ...] | None = None
     extra_markers: tuple[str, ...] = ()
+
+    def load_library(self) -> Library:
+        return load_library(self._library_paths(), self.markers, self.extra_markers)
+
+    def library_digest(self) -> str:
+        """Tells one content of the library from another."""
+        return hashlib.sha256("".join(map(read_text, self._library_paths())).encode()).hexdigest()[:16]
+
+    def _library_paths(self) -> list[Path]:
+        return [built_in_path(PRESETS[self.instrument].library), *map(Path, self.library)]

@@ -11,7 +11,7 @@ from spmsd.arrays import Array, Bools, Floats, Ints
 from spmsd.results.layout import ABSENT, PARTICLE, PEAK, SPECTRUM, STATUSES
 from spmsd.wire import POLARITIES
 
-_NO_SPECTRUM = (ABSENT, 0, *[np.nan] * (len(SPECTRUM) - 2))
+_NO_SPECTRUM = (ABSENT, 0, *[np.nan] * (len(SPECTRUM.descr) - 2))
 
 
 @dataclass(frozen=True)

@@ -164,8 +164,8 @@ def decode_particle(body: bytes) -> Particle:
         fields.time,
         fields.size_nm,
         _checked_meta(fields.meta) if len(fields.meta) > 1 or bytes(fields.meta) != _NIL else None,
-        fields.pos and _checked_spectrum("pos", fields.pos),
-        fields.neg and _checked_spectrum("neg", fields.neg),
+        None if fields.pos is None else _checked_spectrum("pos", fields.pos),
+        None if fields.neg is None else _checked_spectrum("neg", fields.neg),
     )
 
 

@@ -1,0 +1,1 @@
+"""Ions, their isotope patterns, and the library of those that a spectrum may hold."""

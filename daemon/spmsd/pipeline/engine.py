@@ -1,0 +1,234 @@
+"""The one way from a particle's bytes to its result, for the daemon and for files alike."""
+
+from contextlib import suppress
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from spmsd import wire
+from spmsd.arrays import Array, Floats, Ints
+from spmsd.calibration.auto import Calibrator
+from spmsd.calibration.axis_finder import find_axis
+from spmsd.calibration.batch import SpectrumBatch, new_batch
+from spmsd.calibration.index import index_library
+from spmsd.calibration.prior import PRIOR, new_prior
+from spmsd.instruments import PRESETS
+from spmsd.pipeline.gather import gather
+from spmsd.pipeline.jobs import Axes, AxisSearch, Job, Learned, Outcome, Rejection
+from spmsd.pipeline.outbound import MessageWriter, as_peak_list, peak_shapes
+from spmsd.pipeline.published_methods import PublishedMethod
+from spmsd.pipeline.settings import CalibrationSettings
+from spmsd.results import ABSENT, CALIBRATED, EMPTY, FAILED, ParticleTable
+from spmsd.results.layout import PARTICLE
+from spmsd.spectra.traces import TraceReader
+from spmsd.wire import Axis, Particle, Spectrum
+
+_NO_AXIS = "no axis was sent or configured, and none could be found in the data"
+_AS_SENT = Axis(0.0, 1.0)
+_CO_ADDED_MEMORY = 60
+
+
+class _Source:
+    """A Learned, unpacked so that it can change."""
+
+    def __init__(self, learned: Learned) -> None:
+        self.priors = np.frombuffer(bytearray(learned.priors), PRIOR)
+        self.co_added = list(learned.co_added)
+        self.chosen: tuple[list[int], list[int]] = ([], [])
+
+    def prior(self, polarity: int) -> Array:
+        return self.priors[polarity : polarity + 1]
+
+
+class Engine:
+    """Keeps nothing from one job to the next, so equal jobs give equal outcomes in any process."""
+
+    def __init__(self, settings: CalibrationSettings) -> None:
+        self._settings, self._preset = settings, PRESETS[settings.instrument]
+        library = settings.load_library()
+        indexes, self.ion_names = index_library(library, self._preset)
+        self.marker_names = tuple(marker.name for marker in library.markers)
+        self._calibrators = [Calibrator(index) for index in indexes]
+        self._published_method = None if settings.method == "auto" else PublishedMethod(settings, library)
+        self._traces = TraceReader(self._preset)
+        self._writer = MessageWriter(settings.method, self.ion_names, self.marker_names)
+        self._configured_axes = [axis and Axis(axis.t0, axis.k) for axis in (settings.axis.pos, settings.axis.neg)]
+        self._unlearned = Learned(new_prior(self._preset).tobytes() * 2)
+
+    def warm_up(self) -> None:
+        """Compile or load the kernels now, so that the first particle does not wait."""
+        spectrum = {"trace": np.exp(-(((np.arange(600) - 300) / 2) ** 2)), "axis": {"t0": -3000, "k": 500}}
+        self.process(Job([wire.encode({"v": 1, "source": "", "run": "", "seq": 0, "time": 0, "pos": spectrum})]))
+
+    def process(self, job: Job) -> Outcome:
+        particles, rejections = [], []
+        for place, body in enumerate(job.bodies):
+            try:
+                particles.append(wire.decode_particle(body))
+            except wire.BadMessage as error:
+                rejections.append(Rejection(place, error.reason, error.detail))
+        sources = {name: self._source(job.learned.get(name)) for name in {particle.source for particle in particles}}
+        if job.rehearsal:
+            self._rehearse(particles[: job.rehearsal], sources, job)
+        batch, axes, extras, picked = self._calibrate(particles, sources, job)
+        messages = self._writer.messages(particles, batch, axes, extras)
+        # The table names only the ions that it has, so that a small one stays small.
+        ions, batch.peaks["ion"] = _compacted(batch.peaks["ion"], len(self.ion_names))
+        table = ParticleTable(
+            [particle.source for particle in particles],
+            [particle.run for particle in particles],
+            np.array([(particle.seq, particle.time, particle.size_nm) for particle in particles], PARTICLE),
+            batch.spectra.reshape(-1, 2),
+            batch.peaks,
+            [self.ion_names[ion] for ion in ions.tolist()],
+            self.marker_names,
+            batch.marker_area,
+        )
+        peak_lists: list[bytes | None] = [None] * len(particles)
+        for row in {spectrum // 2 for spectrum in picked}:
+            peak_lists[row] = as_peak_list(particles[row], (picked.get(2 * row), picked.get(2 * row + 1)))
+        learned = {name: Learned(source.priors.tobytes(), tuple(source.co_added)) for name, source in sources.items()}
+        return Outcome(messages, peak_lists, table, rejections, learned)
+
+    def find_axes(self, search: AxisSearch) -> Axes:
+        particles = []
+        for body in search.bodies:
+            with suppress(wire.BadMessage):
+                particles.append(wire.decode_particle(body))
+        found: list[Axis | None] = [None, None]
+        for polarity in np.flatnonzero(search.wanted):
+            sent = [(particle.pos, particle.neg)[polarity] for particle in particles]
+            spectra = [s for s in sent if s is not None and self._coarse_axis(s, polarity, (None, None)) is None]
+            summed = _summed_trace(spectra)
+            if summed is not None and self._preset.co_add:
+                spectra = [msgspec.structs.replace(spectra[0], trace=summed[1])]
+            picked = {n: self._traces.peaks(s, None) for n, s in enumerate(spectra) if s.trace is not None}
+            batch = gather(spectra, picked, 0)
+            peaks = [batch.raw[batch.span(number)] for number in range(len(spectra))]
+            with np.errstate(all="ignore"):
+                found[polarity] = find_axis(peaks, self._calibrators[polarity], self._preset, summed)
+        return found[0], found[1]
+
+    def _source(self, learned: Learned | None) -> _Source:
+        return _Source(learned if learned and len(learned.priors) == len(self._unlearned.priors) else self._unlearned)
+
+    def _coarse_axis(self, spectrum: Spectrum, polarity: int, found: Axes) -> Axis | None:
+        if self._settings.find_axis:
+            return found[polarity]
+        if spectrum.mz is not None:
+            return _AS_SENT
+        return spectrum.axis or self._configured_axes[polarity] or found[polarity]
+
+    def _rehearse(self, particles: list[Particle], sources: dict[str, _Source], job: Job) -> None:
+        for source in sources.values():
+            # A short memory lets the mean catch up with any drift since it was learned.
+            source.priors["since_lock"] = np.minimum(source.priors["since_lock"], 4)
+        self._calibrate(particles, sources, job)
+        for source in sources.values():
+            source.co_added = [None, None]
+
+    def _calibrate(
+        self, particles: list[Particle], sources: dict[str, _Source], job: Job
+    ) -> tuple[SpectrumBatch, list[Axis | None], dict[int, dict[str, Any]], dict[int, Array]]:
+        """The batch and, by spectrum: the coarse axis to publish, further fields, and a trace's peaks."""
+        spectra = [spectrum for particle in particles for spectrum in (particle.pos, particle.neg)]
+        axes: list[Axis | None] = [None] * len(spectra)
+        picked: dict[int, Array] = {}
+        extras: dict[int, dict[str, Any]] = {}
+        for source in sources.values():
+            source.chosen = ([], [])
+        for number, spectrum in enumerate(spectra):
+            if spectrum is None:
+                continue
+            name, polarity = particles[number // 2].source, number % 2
+            axis = axes[number] = self._coarse_axis(spectrum, polarity, job.found_axes.get(name, (None, None)))
+            if spectrum.trace is not None and job.failure:
+                spectra[number] = Spectrum(tof=[], area=[])
+            elif spectrum.trace is not None:
+                picked[number] = self._traces.peaks(spectrum, axis, sources[name].priors["width_scale"][polarity])
+            if axis is None or job.failure:
+                extras[number] = {"reason": job.failure or _NO_AXIS}
+            else:
+                sources[name].chosen[polarity].append(number)
+        batch = gather(spectra, picked, len(self.marker_names))
+        batch.spectra["status"] = [ABSENT if spectrum is None else FAILED for spectrum in spectra]
+        batch.spectra["t0"] = [(axis or _AS_SENT).t0 for axis in axes]
+        batch.spectra["k"] = [(axis or _AS_SENT).k for axis in axes]
+        for source in sources.values():
+            for polarity, chosen in enumerate(source.chosen):
+                if chosen:
+                    self._calibrators[polarity].calibrate(source.prior(polarity), batch, np.array(chosen))
+        if self._published_method or self._preset.co_add:
+            self._revise(batch, spectra, sources, extras)
+        for number, spectrum in enumerate(spectra if job.failure else ()):
+            if spectrum is not None and axes[number] is not None:
+                _keep_coarse_axis(batch, number)
+        for number in picked:
+            extras.setdefault(number, {}).update(peak_shapes(batch, number))
+        return batch, [None if axis is _AS_SENT else axis for axis in axes], extras, picked
+
+    def _revise(
+        self, batch: SpectrumBatch, spectra: list[Any], sources: dict[str, _Source], extras: dict[int, dict[str, Any]]
+    ) -> None:
+        """Replace axes by a published method's or by those of co-added traces, and label the peaks anew."""
+        for source in sources.values():
+            for number in sorted(source.chosen[0] + source.chosen[1]):
+                if self._published_method:
+                    extras[number] = self._published_method.refit(batch, number, spectra[number])
+                elif count := self._co_add(batch, number, spectra[number], source):
+                    extras[number] = {"co_added": count}
+        batch.marker_area[:] = 0
+        for source in sources.values():
+            for polarity, chosen in enumerate(source.chosen):
+                self._calibrators[polarity].calibrate(source.prior(polarity), batch, np.array(chosen, np.int64), True)
+
+    def _co_add(self, batch: SpectrumBatch, number: int, spectrum: Spectrum, source: _Source) -> int:
+        """Give a weak trace the axis of its sum with those before it. Returns their count if that is sure, else 0."""
+        row, polarity = batch.spectra[number], number % 2
+        if spectrum.trace is None or row["status"] == CALIBRATED:
+            source.co_added[polarity] = None
+            return 0
+        total, count = source.co_added[polarity] or (np.zeros(0), 0)
+        if len(total) != len(spectrum.trace):
+            total, count = np.zeros(len(spectrum.trace), np.float32), 0
+        total = (1 - 1 / _CO_ADDED_MEMORY) * total + spectrum.trace.astype(np.float32)
+        source.co_added[polarity] = total, count + 1
+        width_scale = source.priors["width_scale"][polarity]
+        raw = self._traces.peaks(msgspec.structs.replace(spectrum, trace=total), Axis(row["t0"], row["k"]), width_scale)
+        summed = new_batch(raw, [len(raw)], len(self.marker_names))
+        summed.spectra["t0"], summed.spectra["k"] = row["t0"], row["k"]
+        self._calibrators[polarity].calibrate(source.prior(polarity), summed, np.zeros(1, np.int64))
+        if summed.spectra["status"][0] != CALIBRATED or row["status"] == EMPTY:
+            return 0
+        for field in ("status", "confidence", "c0", "c1", "c2", "shift_ppm"):
+            row[field] = summed.spectra[field][0]
+        return min(count + 1, _CO_ADDED_MEMORY)
+
+
+def _compacted(ion: Ints, ion_count: int) -> tuple[Ints, Ints]:
+    """The ions that occur, and `ion` renumbered to point into them. -1 stays."""
+    renumbered = np.zeros(ion_count + 1, np.int64)
+    renumbered[ion] = 1
+    occurring = np.flatnonzero(renumbered[:-1])
+    renumbered[occurring], renumbered[-1] = np.arange(len(occurring)), -1
+    return occurring, renumbered[ion]
+
+
+def _keep_coarse_axis(batch: SpectrumBatch, number: int) -> None:
+    row = batch.spectra[number]
+    t0, k = row["t0"], row["k"]
+    row["c0"], row["c1"], row["c2"] = (t0 / k) ** 2, -2 * t0 / k**2, k**-2
+    batch.peaks["mz"][batch.span(number)] = ((batch.raw["x"][batch.span(number)] - t0) / k) ** 2
+
+
+def _summed_trace(spectra: list[Spectrum]) -> tuple[Floats, Floats] | None:
+    """Times and sum, if all are traces by flight time that are sampled alike."""
+    if any(s.trace is None or s.mz is not None for s in spectra):
+        return None
+    if len({(len(s.trace), s.start, s.step) for s in spectra}) != 1 or len(spectra[0].trace) < 3:
+        return None
+    total = np.zeros(len(spectra[0].trace))
+    for spectrum in spectra:
+        total += spectrum.trace
+    return spectra[0].start + spectra[0].step * np.arange(len(total)), total

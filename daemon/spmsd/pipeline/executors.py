@@ -1,0 +1,88 @@
+"""Where an archive's jobs run: in this process, in a pool of processes, or on a Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from spmsd.errors import UserError
+from spmsd.pipeline.jobs import AxisSearch, Job
+from spmsd.pipeline.settings import CalibrationSettings
+
+_local = threading.local()
+
+
+class Pending(Protocol):
+    def result(self) -> Any: ...
+
+
+@dataclass
+class Executor:
+    submit: Callable[[Job | AxisSearch], Pending]
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def open_executor(settings: CalibrationSettings, workers: int = 1, scheduler: str | None = None) -> Iterator[Executor]:
+    library_id = settings.library_digest()
+    if scheduler:
+        with _dask_client(scheduler) as client:
+            yield Executor(lambda job: client.submit(_run, settings, library_id, job, pure=False))
+    elif workers == 1:
+        yield Executor(lambda job: _done(_run(settings, library_id, job)))
+    else:
+        pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _tie_to_parent)
+        try:
+            for _ in range(workers):
+                pool.submit(_run, settings, library_id, Job([]))
+            yield Executor(lambda job: pool.submit(_run, settings, library_id, job))
+        except BrokenProcessPool:
+            raise UserError("a worker process died, perhaps for lack of memory; try fewer --workers") from None
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def _dask_client(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise UserError("--scheduler needs Dask: install spmsd with its 'dask' extra") from None
+    try:
+        return Client(address, timeout=10)
+    except (OSError, ValueError) as error:
+        raise UserError(f"cannot reach the Dask scheduler at {address}: {error}") from None
+
+
+def _done(result: object) -> Pending:
+    future: Future[object] = Future()
+    future.set_result(result)
+    return future
+
+
+def _tie_to_parent() -> None:
+    def exit_with_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=exit_with_parent, daemon=True).start()
+
+
+def _run(settings: CalibrationSettings, library_id: str, job: Job | AxisSearch) -> object:
+    from spmsd.pipeline.engine import Engine  # numba is loaded only where the work is done
+
+    if getattr(_local, "key", None) != (settings, library_id):
+        if settings.library_digest() != library_id:
+            raise UserError("a worker's ion library differs from this machine's; install the same release and files")
+        _local.engine, _local.key = Engine(settings), (settings, library_id)
+    return _local.engine.process(job) if isinstance(job, Job) else _local.engine.find_axes(job)

@@ -1,0 +1,52 @@
+"""The spectra of some particles, whatever their kind, gathered into one batch of raw peaks."""
+
+from collections.abc import Sequence
+from math import sqrt
+
+import numpy as np
+
+from spmsd.arrays import Array
+from spmsd.calibration.batch import SpectrumBatch, new_batch
+from spmsd.spectra.layout import RAW_PEAK
+from spmsd.wire import Spectrum
+
+
+def gather(spectra: Sequence[Spectrum | None], picked: dict[int, Array], marker_count: int) -> SpectrumBatch:
+    """`picked` has the RAW_PEAK records of the spectra that are traces."""
+    # Short Python lists joined once cost far less than an array for each spectrum.
+    x: list[float] = []
+    area: list[float] = []
+    counts, with_shapes = [], []
+    for number, spectrum in enumerate(spectra):
+        if spectrum is None or number in picked:
+            counts.append(0 if spectrum is None else len(picked[number]))
+            x += [0.0] * counts[-1]
+            area += [0.0] * counts[-1]
+            continue
+        x += _listed(spectrum.tof) if spectrum.mz is None else [sqrt(abs(mz)) for mz in _listed(spectrum.mz)]
+        area += _listed(spectrum.area)
+        counts.append(len(spectrum.area))
+        if spectrum.height is not None or spectrum.width is not None or spectrum.saturated is not None:
+            with_shapes.append((number, spectrum))
+    raw = np.zeros(len(x), RAW_PEAK)
+    raw["x"], raw["area"] = x, area
+    batch = new_batch(raw, counts, marker_count)
+    for number, spectrum in with_shapes:
+        _add_shapes(raw[batch.span(number)], spectrum)
+    for number, peaks in picked.items():
+        raw[batch.span(number)] = peaks
+    if picked:
+        batch.peaks["area"] = raw["area"]
+    return batch
+
+
+def _listed(values: list[float] | Array) -> list[float]:
+    return values if isinstance(values, list) else values.tolist()
+
+
+def _add_shapes(raw: Array, spectrum: Spectrum) -> None:
+    for field in ("height", "width", "saturated"):
+        if (values := getattr(spectrum, field)) is not None:
+            raw[field] = values
+    if spectrum.mz is not None and spectrum.width is not None:
+        raw["width"] /= 2 * np.maximum(raw["x"], 0.5)
