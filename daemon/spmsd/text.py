@@ -47,3 +47,8 @@ def read_text(path: Path) -> str:
 def printable(text: str) -> str:
     """`text` with control characters spelled out, so that it cannot steer a terminal or forge a log line."""
     return text if text.isprintable() else "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def spreadsheet_text(text: str) -> str:
+    """`text` as a cell that no spreadsheet takes for a formula."""
+    return f"'{text}" if text.lstrip()[:1] in ("=", "+", "-", "@") or text[:1] in ("\t", "\r", "'") else text

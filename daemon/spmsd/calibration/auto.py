@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spmsd.arrays import Array, Floats, Ints
-from spmsd.calibration import prior as priors
+from spmsd.calibration import learning
 from spmsd.calibration.batch import SpectrumBatch
 from spmsd.calibration.density import robust_weight
 from spmsd.calibration.index import IonIndex
 from spmsd.calibration.labels import label_peaks
+from spmsd.calibration.learning import Normal
 from spmsd.calibration.likelihood import SUMS, new_scratch, sweep
-from spmsd.calibration.prior import SATURATED, Normal
+from spmsd.calibration.prior import SATURATED
 from spmsd.calibration.search import new_search_scratch, search
 from spmsd.calibration.workspace import FITTED_PEAKS, WORK, forget_neighbours, load_peaks, nominal_fwhm
 from spmsd.compiled import inner, kernel
@@ -104,7 +105,7 @@ def _calibrate(
         axis = axes[-1]
         axis.stretch, axis.offset, axis.var_stretch, axis.covariance, axis.var_offset = 1.0, 0.0, 0.0, 0.0, 0.0
         if not axes_are_given:
-            priors.follow_coarse_axis(prior, spectrum.t0, spectrum.k)
+            learning.follow_coarse_axis(prior, spectrum.t0, spectrum.k)
             spectrum.status, spectrum.confidence = EMPTY, 0.0
             if n > 0:
                 best, gain = _find_axis(index, scratch, prior, work, order[:FITTED_PEAKS], floor, spectrum)
@@ -122,8 +123,8 @@ def _calibrate(
             teach = spectrum.status == CALIBRATED and not axes_are_given
             _measure_peaks(work, order[:FITTED_PEAKS], own_raw, lines, axis, prior, instrument, spectrum, teach)
         if n > 0 and not axes_are_given:
-            priors.learn_areas(prior, work[order[n - 1]].area, work[order[0]].area)
-            priors.learn_axis(prior, _normal_of(axis), spectrum.confidence, axis.is_stray > 0)
+            learning.learn_areas(prior, work[order[n - 1]].area, work[order[0]].area)
+            learning.learn_axis(prior, _normal_of(axis), spectrum.confidence, axis.is_stray > 0)
             prior.seen += 1
     return evidence
 
@@ -180,8 +181,8 @@ def _find_axis(
 ) -> tuple[int, float]:
     """Set the spectrum's status and confidence. Returns the best of `scratch.axes`, and its evidence against noise."""
     instrument, axes = index.instrument[0], scratch.axes
-    near, far = priors.jitter_of(prior), priors.staleness_of(prior, instrument)
-    stray_chance = priors.stray_chance(prior)
+    near, far = learning.jitter_of(prior), learning.staleness_of(prior, instrument)
+    stray_chance = learning.stray_chance(prior)
     count = best = last = np.int64(0)
     confidence = noise = log_total = 0.0
     for wide in (False, True):
@@ -232,15 +233,15 @@ def _climb(
     blur, finest = 0.2 * step * step, work[order[len(order) // 2]].variance
     rounds = 1
     while True:
-        log_near = math.log(1.0 - stray_chance) + priors.log_density(near, axis.stretch, axis.offset)
-        log_far = math.log(stray_chance) + priors.log_density(far, axis.stretch, axis.offset)
+        log_near = math.log(1.0 - stray_chance) + learning.log_density(near, axis.stretch, axis.offset)
+        log_far = math.log(stray_chance) + learning.log_density(far, axis.stretch, axis.offset)
         axis.is_stray = log_far > log_near
         _sweep(index, scratch, work, order, floor, axis.stretch, axis.offset, blur, np.bool_(False))
         gain = _step(axis, scratch.sums[0], far if axis.is_stray else near)
-        if blur < 0.5 * finest and gain < 2.0 or rounds == _MOST_ROUNDS:
+        if (blur < 0.5 * finest and gain < 2.0) or rounds == _MOST_ROUNDS:
             break
         blur, rounds = blur / 5.0, rounds + 1
-    volume = 2 * math.pi * math.sqrt(priors.determinant(_normal_of(axis)))
+    volume = 2 * math.pi * math.sqrt(learning.determinant(_normal_of(axis)))
     log_prior = max(log_near, log_far) + math.log1p(math.exp(-abs(log_near - log_far)))
     axis.log_evidence = scratch.sums[0].log_ratio + gain + log_prior + math.log(volume)
     ions = sum_u = sum_uu = explained = 0.0
@@ -261,7 +262,7 @@ def _climb(
 @inner
 def _step(axis: Any, sums: Any, normal: Normal) -> float:
     """One round of reweighted least squares with the prior. Returns the rise in log posterior that it promises."""
-    hold = priors.pull(normal, axis.stretch, axis.offset) / priors.determinant(normal)
+    hold = learning.pull(normal, axis.stretch, axis.offset) / learning.determinant(normal)
     p_aa, p_ab, p_bb = hold * normal[4], -hold * normal[3], hold * normal[2]
     da, db = normal[0] - axis.stretch, normal[1] - axis.offset
     g_a, g_b = sums.pull_u + p_aa * da + p_ab * db, sums.pull + p_ab * da + p_bb * db
@@ -284,7 +285,7 @@ def _is_new(axes: Array, count: int) -> int:
     if not (math.isfinite(new.log_evidence) and 0.5 < new.stretch < 2.0):
         return 0
     for i in range(count):
-        if priors.distance_squared(_normal_of(axes[i]), new.stretch, new.offset) < 6.0:
+        if learning.distance_squared(_normal_of(axes[i]), new.stretch, new.offset) < 6.0:
             if new.log_evidence > axes[i].log_evidence:
                 axes[i] = new
             return 0
@@ -348,7 +349,7 @@ def _measure_peaks(
                 widths += on_line
                 log_width += on_line * math.log(raw[peak.place].width / spectrum.k / nominal_fwhm(instrument, peak.u))
         if teach:
-            priors.learn_peak(
+            learning.learn_peak(
                 prior, peak.strength, peak.background_chance, on_line, error / peak.fwhm, variance / peak.fwhm**2
             )
     if fitted > 2:

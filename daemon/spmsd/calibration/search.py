@@ -7,7 +7,7 @@ import numpy as np
 
 from spmsd.arrays import Array, Floats, Ints
 from spmsd.calibration.density import LEVELS
-from spmsd.calibration.prior import Normal, determinant, log_density
+from spmsd.calibration.learning import Normal, determinant, log_density
 from spmsd.compiled import inner
 
 _SEARCHED_PEAKS = 16

@@ -92,6 +92,11 @@ def neutral_mass(formula: str) -> float:
     return _mass(parse_atoms(formula))
 
 
+def unlabelled(name: str) -> str:
+    """`[41K]+` becomes `K+`."""
+    return re.sub(r"\[\d+([A-Za-z]+)\]", r"\1", name)
+
+
 def spell(symbol: str, count: int) -> str:
     return "" if count == 0 else symbol if count == 1 else f"{symbol}{count}"
 

@@ -4,13 +4,12 @@ import itertools
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
 from pathlib import Path
 from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
-from spmsd.chemistry.formula import Ion, Isotopologue, parse_ion, spell
+from spmsd.chemistry.formula import Ion, Isotopologue, parse_ion, spell, unlabelled
 from spmsd.errors import UserError
 from spmsd.settings_file import convert, read_toml
 
@@ -91,7 +90,7 @@ class Library:
     def add_marker(self, name: str, by_isotope_pattern: bool) -> None:
         named = parse_ion(name)
         # [41K]+ is a line of K+, so that the main isotope counts as evidence. A rarer isotope stands alone.
-        for ion in (parse_ion(re.sub(r"\[\d+([A-Za-z]+)\]", r"\1", name)), named):
+        for ion in (parse_ion(unlabelled(name)), named):
             distances = [abs(line.mz - named.mz) for line in ion.isotopologues()]
             if min(distances) < 0.01 or ion is named:
                 line = distances.index(min(distances))
@@ -106,15 +105,8 @@ def built_in_path(name: str) -> Path:
 def load_library(
     paths: Sequence[Path], markers: Sequence[str] | None = None, extra_markers: Sequence[str] = ()
 ) -> Library:
-    """The library of some files together. `markers` replaces their lists of markers. Not to be changed."""
+    """The library of some files together. `markers` replaces their lists of markers."""
     contents = tuple((str(path), convert(read_toml(path), _LibraryFile, str(path))) for path in paths)
-    return _build(contents, None if markers is None else tuple(markers), tuple(extra_markers))
-
-
-@lru_cache(maxsize=2)
-def _build(
-    contents: tuple[tuple[str, _LibraryFile], ...], markers: tuple[str, ...] | None, extra_markers: tuple[str, ...]
-) -> Library:
     library = Library()
     for origin, content in contents:
         try:

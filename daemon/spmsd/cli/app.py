@@ -2,7 +2,6 @@
 
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -16,8 +15,7 @@ COMMANDS = ("demo", "run", "feed", "watch", "status", "baseline", "classify", "c
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 for name in COMMANDS:
-    if find_spec(f"spmsd.cli.{name}"):
-        app.command()(getattr(import_module(f"spmsd.cli.{name}"), name))
+    app.command()(getattr(import_module(f"spmsd.cli.{name}"), name))
 
 
 def _show_version(wanted: bool) -> None:
@@ -37,7 +35,8 @@ def main() -> None:
     try:
         app(prog_name="spmsd")
     except UserError as error:
-        print("spmsd:", *map(printable, str(error).split("\n")[:1]), file=sys.stderr)
-        for line in str(error).split("\n")[1:]:
-            print(" ", printable(line), file=sys.stderr)
+        print("spmsd:", "\n  ".join(map(printable, str(error).split("\n"))), file=sys.stderr)
+        sys.exit(2)
+    except OSError as error:
+        print("spmsd:", printable(str(error)), file=sys.stderr)
         sys.exit(2)

@@ -9,6 +9,7 @@ from spmsd.wire import Header
 
 MAX_HELD_PARTICLES = 1000
 MAX_HELD_BYTES = 96 * 2**20
+_MAX_SOURCES = 256
 _T = TypeVar("_T")
 
 
@@ -33,8 +34,12 @@ class AxisGate(Generic[_T]):
         self._configured = (settings.axis.pos is not None, settings.axis.neg is not None)
         self._pools: dict[str, _Pool[_T]] = {}
 
-    def holds(self, source: str) -> bool:
-        return source in self._pools and bool(self._pools[source].held)
+    def hold_behind(self, source: str, item: _T) -> bool:
+        """Keep something that must not overtake a source's held particles. False if there are none."""
+        held = self._pools[source].held if source in self._pools else None
+        if held:
+            held.append(item)
+        return bool(held)
 
     @property
     def held_count(self) -> int:
@@ -47,7 +52,7 @@ class AxisGate(Generic[_T]):
             return True
         lacks, pool = self._lacks(header), self._pools.get(header.source)
         if pool is None:
-            if not any(lacks):
+            if not any(lacks) or len(self._pools) + len(self.found) >= _MAX_SOURCES:
                 return True
             pool = self._pools[header.source] = _Pool(self._first_search_at)
         if pool.held or any(lacks):
@@ -94,7 +99,7 @@ class AxisGate(Generic[_T]):
 
     def _is_full(self, pool: _Pool[_T]) -> bool:
         all_bytes = sum(other.size_bytes for other in self._pools.values())
-        return len(pool.bodies) >= MAX_HELD_PARTICLES or all_bytes >= MAX_HELD_BYTES
+        return len(pool.held or pool.bodies) >= MAX_HELD_PARTICLES or all_bytes >= MAX_HELD_BYTES
 
     def _lacks(self, header: Header) -> tuple[bool, bool]:
         pos, neg = (

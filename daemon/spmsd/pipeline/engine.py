@@ -13,6 +13,7 @@ from spmsd.calibration.axis_finder import find_axis
 from spmsd.calibration.batch import SpectrumBatch, new_batch
 from spmsd.calibration.index import index_library
 from spmsd.calibration.prior import PRIOR, new_prior
+from spmsd.chemistry.library import Library
 from spmsd.instruments import PRESETS
 from spmsd.pipeline.gather import gather
 from spmsd.pipeline.jobs import Axes, AxisSearch, Job, Learned, Outcome, Rejection
@@ -44,9 +45,8 @@ class _Source:
 class Engine:
     """Keeps nothing from one job to the next, so equal jobs give equal outcomes in any process."""
 
-    def __init__(self, settings: CalibrationSettings) -> None:
+    def __init__(self, settings: CalibrationSettings, library: Library) -> None:
         self._settings, self._preset = settings, PRESETS[settings.instrument]
-        library = settings.load_library()
         indexes, self.ion_names = index_library(library, self._preset)
         self.marker_names = tuple(marker.name for marker in library.markers)
         self._calibrators = [Calibrator(index) for index in indexes]
@@ -56,10 +56,13 @@ class Engine:
         self._configured_axes = [axis and Axis(axis.t0, axis.k) for axis in (settings.axis.pos, settings.axis.neg)]
         self._unlearned = Learned(new_prior(self._preset).tobytes() * 2)
 
-    def warm_up(self) -> None:
+    def warm_up_calibration(self) -> None:
         """Compile or load the kernels now, so that the first particle does not wait."""
-        spectrum = {"trace": np.exp(-(((np.arange(600) - 300) / 2) ** 2)), "axis": {"t0": -3000, "k": 500}}
-        self.process(Job([wire.encode({"v": 1, "source": "", "run": "", "seq": 0, "time": 0, "pos": spectrum})]))
+        particle = {"v": 1, "source": "", "run": "", "seq": 0, "time": 0, "pos": {"mz": [23, 39], "area": [9, 99]}}
+        self.process(Job([wire.encode(particle)], found_axes={"": (_AS_SENT, None)}))
+
+    def warm_up_picking(self) -> None:
+        self._traces.peaks(Spectrum(trace=np.zeros(9), start=0.0, step=1.0), _AS_SENT)
 
     def process(self, job: Job) -> Outcome:
         particles, rejections = [], []
@@ -89,7 +92,7 @@ class Engine:
         for row in {spectrum // 2 for spectrum in picked}:
             peak_lists[row] = as_peak_list(particles[row], (picked.get(2 * row), picked.get(2 * row + 1)))
         learned = {name: Learned(source.priors.tobytes(), tuple(source.co_added)) for name, source in sources.items()}
-        return Outcome(messages, peak_lists, table, rejections, learned)
+        return Outcome(messages, peak_lists, list(map(wire.fingerprint, particles)), table, rejections, learned)
 
     def find_axes(self, search: AxisSearch) -> Axes:
         particles = []
@@ -143,12 +146,10 @@ class Engine:
                 continue
             name, polarity = particles[number // 2].source, number % 2
             axis = axes[number] = self._coarse_axis(spectrum, polarity, job.found_axes.get(name, (None, None)))
-            if spectrum.trace is not None and job.failure:
-                spectra[number] = Spectrum(tof=[], area=[])
-            elif spectrum.trace is not None:
+            if spectrum.trace is not None:
                 picked[number] = self._traces.peaks(spectrum, axis, sources[name].priors["width_scale"][polarity])
-            if axis is None or job.failure:
-                extras[number] = {"reason": job.failure or _NO_AXIS}
+            if axis is None:
+                extras[number] = {"reason": _NO_AXIS}
             else:
                 sources[name].chosen[polarity].append(number)
         batch = gather(spectra, picked, len(self.marker_names))
@@ -161,9 +162,6 @@ class Engine:
                     self._calibrators[polarity].calibrate(source.prior(polarity), batch, np.array(chosen))
         if self._published_method or self._preset.co_add:
             self._revise(batch, spectra, sources, extras)
-        for number, spectrum in enumerate(spectra if job.failure else ()):
-            if spectrum is not None and axes[number] is not None:
-                _keep_coarse_axis(batch, number)
         for number in picked:
             extras.setdefault(number, {}).update(peak_shapes(batch, number))
         return batch, [None if axis is _AS_SENT else axis for axis in axes], extras, picked
@@ -213,13 +211,6 @@ def _compacted(ion: Ints, ion_count: int) -> tuple[Ints, Ints]:
     occurring = np.flatnonzero(renumbered[:-1])
     renumbered[occurring], renumbered[-1] = np.arange(len(occurring)), -1
     return occurring, renumbered[ion]
-
-
-def _keep_coarse_axis(batch: SpectrumBatch, number: int) -> None:
-    row = batch.spectra[number]
-    t0, k = row["t0"], row["k"]
-    row["c0"], row["c1"], row["c2"] = (t0 / k) ** 2, -2 * t0 / k**2, k**-2
-    batch.peaks["mz"][batch.span(number)] = ((batch.raw["x"][batch.span(number)] - t0) / k) ** 2
 
 
 def _summed_trace(spectra: list[Spectrum]) -> tuple[Floats, Floats] | None:

@@ -84,5 +84,5 @@ def _run(settings: CalibrationSettings, library_id: str, job: Job | AxisSearch) 
     if getattr(_local, "key", None) != (settings, library_id):
         if settings.library_digest() != library_id:
             raise UserError("a worker's ion library differs from this machine's; install the same release and files")
-        _local.engine, _local.key = Engine(settings), (settings, library_id)
+        _local.engine, _local.key = Engine(settings, settings.load_library()), (settings, library_id)
     return _local.engine.process(job) if isinstance(job, Job) else _local.engine.find_axes(job)

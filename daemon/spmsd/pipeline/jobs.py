@@ -25,8 +25,6 @@ class Job:
     found_axes: dict[str, Axes] = field(default_factory=dict)
     # Particles to calibrate once beforehand, for a job whose `learned` is from far back in the stream.
     rehearsal: int = 0
-    # If set, nothing is calibrated, and every spectrum fails for this reason.
-    failure: str | None = None
 
 
 class Rejection(NamedTuple):
@@ -37,10 +35,11 @@ class Rejection(NamedTuple):
 
 @dataclass
 class Outcome:
-    """`messages`, `peak_lists` and `table` have a row for each body that was not rejected."""
+    """All but the last two have a row for each body that was not rejected."""
 
     messages: list[bytes]  # as published, but for the daemon's numbering
     peak_lists: list[bytes | None]  # the input with its traces replaced by their peaks; None if it had no trace
+    fingerprints: list[int]  # equal for a particle that is sent twice
     table: ParticleTable
     rejections: list[Rejection]
     learned: dict[str, Learned]

@@ -2,10 +2,12 @@
 
 import hashlib
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
+import msgspec
 from msgspec import Struct
 
+from spmsd import __version__
 from spmsd.chemistry.library import Library, built_in_path, load_library
 from spmsd.instruments import PRESETS
 from spmsd.text import read_text
@@ -53,6 +55,10 @@ class CalibrationSettings(Struct, frozen=True, forbid_unknown_fields=True, kw_on
     def library_digest(self) -> str:
         """Tells one content of the library from another."""
         return hashlib.sha256("".join(map(read_text, self._library_paths())).encode()).hexdigest()[:16]
+
+    def provenance(self) -> dict[str, Any]:
+        """What a result should record of how it was made."""
+        return {"spmsd": __version__, "settings": msgspec.to_builtins(self), "library": self.library_digest()}
 
     def _library_paths(self) -> list[Path]:
         return [built_in_path(PRESETS[self.instrument].library), *map(Path, self.library)]

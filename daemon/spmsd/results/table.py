@@ -35,13 +35,13 @@ class ParticleTable:
         """For each peak its index into `spectra.ravel()`: twice its particle's row, plus 1 if negative."""
         return np.repeat(np.arange(self.spectra.size), self.spectra["peak_count"].ravel())
 
-    def raw_mz(self) -> Floats:
-        """Each peak's m/z on the coarse axis, before calibration."""
-        return _coarse_mz(self.spectra.ravel()[self.spectrum_of_peak], self.peaks["mz"])
-
-    def coarse_mz_at(self, mz: float) -> Floats:
-        """What each spectrum's coarse axis reads at a true m/z; shape (particles, 2)."""
-        return _coarse_mz(self.spectra, mz)
+    def raw_mz(self, peaks: Ints | slice = slice(None)) -> Floats:
+        """The m/z of all peaks, or of some, on the coarse axis."""
+        spectrum = self.spectrum_of_peak[peaks]
+        c0, c1, c2, t0, k = (self.spectra[name].ravel()[spectrum] for name in ("c0", "c1", "c2", "t0", "k"))
+        with np.errstate(all="ignore"):
+            x = (np.sqrt(np.maximum(c1 * c1 - 4 * c2 * (c0 - self.peaks["mz"][peaks]), 0)) - c1) / (2 * c2)
+            return np.asarray(((x - t0) / k) ** 2)
 
     def select(self, keep: Bools) -> "ParticleTable":
         """The particles for which `keep` is true."""
@@ -58,22 +58,25 @@ class ParticleTable:
         )
 
     @staticmethod
-    def concatenate(tables: Sequence["ParticleTable"]) -> "ParticleTable":
-        """One table from at least one, whatever ions and markers each knows."""
+    def concatenate(tables: Sequence["ParticleTable"], with_ions: bool = True) -> "ParticleTable":
+        """One table from at least one, whatever ions and markers each knows. Without ions it is quicker."""
         if len(tables) == 1:
             return tables[0]
         first = tables[0]
-        if any(t.ion_names != first.ion_names or t.marker_names != first.marker_names for t in tables):
+        if any((with_ions and t.ion_names != first.ion_names) or t.marker_names != first.marker_names for t in tables):
             ions = _numbered(name for table in tables for name in table.ion_names)
             markers = _numbered(name for table in tables for name in table.marker_names)
             tables = [table._renamed(ions, markers) for table in tables]
+        peaks = _joined([table.peaks for table in tables])
+        if not with_ions:
+            peaks["ion"] = -1
         return ParticleTable(
             [source for table in tables for source in table.sources],
             [run for table in tables for run in table.runs],
             _joined([table.particles for table in tables]),
             _joined([table.spectra for table in tables]).reshape(-1, 2),
-            _joined([table.peaks for table in tables]),
-            tables[0].ion_names,
+            peaks,
+            tables[0].ion_names if with_ions else (),
             tables[0].marker_names,
             np.concatenate([table.marker_area for table in tables]),
         )
@@ -138,7 +141,7 @@ def _from_bytes(
 
 def _joined(records: list[Array]) -> Array:
     # np.concatenate compares record types field by field, for every part.
-    return np.frombuffer(b"".join(part.tobytes() for part in records), records[0].dtype)
+    return np.frombuffer(bytearray().join(part.tobytes() for part in records), records[0].dtype)
 
 
 def _numbered(names: Iterable[str]) -> dict[str, int]:
@@ -160,10 +163,3 @@ def _spectrum_row(spectrum: Mapping[str, Any] | None) -> tuple[Any, ...]:
         spectrum.get("scatter_ppm"),
         spectrum.get("resolution"),
     )
-
-
-def _coarse_mz(spectra: Array, mz: Floats | float) -> Floats:
-    c0, c1, c2 = spectra["c0"], spectra["c1"], spectra["c2"]
-    with np.errstate(all="ignore"):
-        x = (np.sqrt(np.maximum(c1 * c1 - 4 * c2 * (c0 - mz), 0)) - c1) / (2 * c2)
-        return np.asarray(((x - spectra["t0"]) / spectra["k"]) ** 2)

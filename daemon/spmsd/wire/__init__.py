@@ -1,6 +1,6 @@
 """Messages to bytes and back, with the limits on them. Knows no socket."""
 
-from spmsd.wire.codec import decode, encode, with_fields
+from spmsd.wire.codec import decode, decode_fields, encode, with_fields
 from spmsd.wire.inbound import (
     Axis,
     BadMessage,
@@ -10,6 +10,7 @@ from spmsd.wire.inbound import (
     Spectrum,
     decode_heartbeat,
     decode_particle,
+    fingerprint,
     peek,
 )
 
@@ -24,9 +25,11 @@ __all__ = [
     "Particle",
     "Spectrum",
     "decode",
+    "decode_fields",
     "decode_heartbeat",
     "decode_particle",
     "encode",
+    "fingerprint",
     "peek",
     "with_fields",
 ]

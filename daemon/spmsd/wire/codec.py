@@ -6,6 +6,8 @@ import msgpack
 import msgspec
 import numpy as np
 
+from spmsd.wire.legacy import respell
+
 
 def _plain(value: object) -> object:
     if isinstance(value, np.ndarray):
@@ -31,6 +33,13 @@ def decode(body: bytes) -> Any:
         return msgpack.unpackb(body, strict_map_key=False)
     except (TypeError, ValueError) as error:
         raise ValueError(f"not msgpack: {error or type(error).__name__}") from error
+
+
+def decode_fields(body: bytes) -> dict[str, Any]:
+    """A message as a map with text keys, even if an old encoder made it. Raises ValueError."""
+    if not isinstance(fields := decode(respell(body)), dict):
+        raise ValueError("not a msgpack map")
+    return fields
 
 
 def with_fields(body: bytes, **fields: object) -> bytes:

@@ -4,6 +4,7 @@ Decoding is typed, so unknown keys are skipped without being built: a small mess
 """
 
 import re
+import zlib
 from typing import Annotated, Any, TypeVar
 
 import msgspec
@@ -139,6 +140,7 @@ class _Version(Struct, gc=False):
 
 
 _PARTICLE = msgspec.msgpack.Decoder(_ParticleFields)
+_pack_numbers = msgspec.msgpack.Encoder().encode
 _HEADER = msgspec.msgpack.Decoder(Header)
 _HEARTBEAT = msgspec.msgpack.Decoder(Heartbeat)
 
@@ -167,6 +169,16 @@ def decode_particle(body: bytes) -> Particle:
         None if fields.pos is None else _checked_spectrum("pos", fields.pos),
         None if fields.neg is None else _checked_spectrum("neg", fields.neg),
     )
+
+
+def fingerprint(particle: Particle) -> int:
+    """Tells a particle that is sent again from another one under the same number. Journals store it."""
+    checksum = zlib.crc32(_pack_numbers(particle.time))
+    for spectrum in (particle.pos, particle.neg):
+        if spectrum is not None:
+            values = spectrum.area if spectrum.trace is None else spectrum.trace
+            checksum = zlib.crc32(_pack_numbers(values) if type(values) is list else values, checksum)
+    return checksum
 
 
 def _decode(decoder: "msgspec.msgpack.Decoder[_T]", body: bytes) -> _T:

@@ -1,0 +1,44 @@
+"""Noise and detection limit, after Junninen et al. 2010, section 2.2."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spmsd.analysis.campaign import GAP_TH, Campaign
+from spmsd.analysis.populations import unit_mass_series
+from spmsd.arrays import Floats
+
+
+class Noise(NamedTuple):
+    """In mean area a spectrum and Th, over one step of `step_s`. `c` and `d` are NaN if there is too little noise."""
+
+    mz: Floats
+    mean: Floats
+    three_sd: Floats
+    c: float
+    d: float
+    step_s: float
+
+
+def detection_limit(mz: Floats | float, c: float, d: float, transmission: Floats | float = 1.0) -> Floats:
+    """Eq. 1: c * (m/z)^d / transmission."""
+    return np.asarray(c * np.asarray(mz, float) ** d / transmission)
+
+
+def noise(campaign: Campaign, polarity: str = "pos") -> Noise:
+    """The paper measures a blank. Here the peaks half-way between whole masses, where no ion lies, stand in for one."""
+    series, per_th = unit_mass_series(campaign, polarity, in_gaps=True), 1 / (GAP_TH[1] - GAP_TH[0])
+    if len(series) < 3:
+        return Noise(np.zeros(0), np.zeros(0), np.zeros(0), np.nan, np.nan, campaign.bin_s)
+    # Independent noise adds in variance over a wider window.
+    three_sd = 3 * series.std(axis=0, ddof=1) * per_th**0.5
+    masses = np.flatnonzero((three_sd > 0) & (np.arange(len(three_sd)) >= 10))
+    d, log_c = np.polyfit(np.log(masses + 0.5), np.log(three_sd[masses]), 1) if len(masses) >= 5 else (np.nan, np.nan)
+    return Noise(
+        masses + 0.5,
+        series.mean(axis=0)[masses] * per_th,
+        three_sd[masses],
+        float(np.exp(log_c)),
+        float(d),
+        campaign.bin_s,
+    )

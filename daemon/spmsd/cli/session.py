@@ -1,0 +1,122 @@
+"""What commands share while they run: stopping, progress, skipped files, and a question to the daemon."""
+
+import signal
+import sys
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import typer
+
+from spmsd.cli.options import DateOrder
+from spmsd.errors import UserError
+from spmsd.text import printable
+
+if TYPE_CHECKING:
+    from spmsd.formats.items import ReadOptions
+    from spmsd.results.batches import Results
+
+_SHOWN_SKIPS = 200
+_PIPE_PROGRESS_EVERY_S = 5.0
+
+
+def say(line: str) -> None:
+    print(printable(line), file=sys.stderr, flush=True)
+
+
+def stop_event(duration_s: float | None = None) -> threading.Event:
+    """Set at Ctrl-C, SIGTERM or the end of the duration."""
+    stop = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        # From another thread: the interrupted one may hold the event's lock.
+        signal.signal(number, lambda *_: threading.Thread(target=stop.set).start())
+    if duration_s is not None:
+        timer = threading.Timer(duration_s, stop.set)
+        timer.daemon = True
+        timer.start()
+    return stop
+
+
+def unwind_on_sigterm() -> None:
+    """So that a half-written file is cleared away."""
+
+    def unwind(*_: object) -> NoReturn:
+        sys.exit(128 + signal.SIGTERM)
+
+    signal.signal(signal.SIGTERM, unwind)
+
+
+def read_options(
+    timezone: str | None, date_order: DateOrder | None, cal: Path | None = None, **others: Any
+) -> "ReadOptions":
+    from spmsd.formats.atofms_sidecars import read_cal
+    from spmsd.formats.items import ReadOptions
+    from spmsd.formats.times import TimeReader
+
+    times = TimeReader(timezone, date_order and date_order.value, lambda guess: say(f"note: {guess}"))
+    return ReadOptions(times, read_cal(cal) if cal else None, **others)
+
+
+class Tally:
+    """Counts particles, shows progress, and names what is skipped."""
+
+    def __init__(self) -> None:
+        self.particles = self.spectra = self.calibrated = self.skipped_count = 0
+        self.skipped: list[str] = []
+
+    def skip(self, origin: str, cause: str) -> None:
+        self.skipped_count += 1
+        if self.skipped_count <= _SHOWN_SKIPS:
+            self.skipped.append(f"{origin}: {cause}")
+            say(f"skipped {origin}: {cause}")
+
+    def follow(self, batches: Iterable["Results"], may_be_empty: bool = False) -> Iterator["Results"]:
+        from rich.console import Console
+        from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+        console = Console(stderr=True)
+        columns = (SpinnerColumn(), TextColumn("{task.description}"), TimeElapsedColumn())
+        with Progress(
+            *columns, console=console, transient=True, disable=not console.is_terminal, refresh_per_second=4
+        ) as progress:
+            task, said_at_s = (
+                progress.add_task("Starting (the first time, this compiles for about a minute)", total=None),
+                0.0,
+            )
+            for batch in batches:
+                status = batch.table.spectra["status"]
+                self.particles += len(batch)
+                self.spectra += int((status >= 0).sum())
+                self.calibrated += int((status == 0).sum())
+                progress.update(task, description=str(self))
+                if (
+                    not console.is_terminal
+                    and (elapsed_s := progress.tasks[0].elapsed or 0) - said_at_s > _PIPE_PROGRESS_EVERY_S
+                ):
+                    said_at_s = elapsed_s
+                    say(f"{self} so far")
+                yield batch
+        if not (self.particles or may_be_empty):
+            raise UserError("no particle could be read")
+
+    def finish(self, line: str) -> None:
+        """Exits with 1 if anything was skipped."""
+        say(line + (f" Skipped: {self.skipped_count:,}." if self.skipped_count else ""))
+        if self.spectra and self.calibrated < self.spectra / 2:
+            say("Most spectra did not calibrate. Check --instrument and --method, or try --find-axis.")
+        raise typer.Exit(1 if self.skipped_count else 0)
+
+    def __str__(self) -> str:
+        return f"{self.particles:,} particles, {self.calibrated / max(self.spectra, 1):.1%} of spectra calibrated"
+
+
+def ask_daemon(endpoint: str, secret_key: Path | None, server_key: Path | None, op: str, **fields: Any) -> Any:
+    import zmq
+
+    from spmsd.transport.asker import Asker
+    from spmsd.transport.keys import client_keys
+
+    with closing(Asker(zmq.Context.instance(), endpoint, client_keys(secret_key, server_key))) as asker:
+        return asker.ask({"op": op, **fields}, 3.0)

@@ -1,0 +1,54 @@
+"""The HR-SPAMS export: a CSV for each particle, with rows of positive m/z, intensity, negative m/z, intensity."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from spmsd.arrays import Floats
+from spmsd.errors import Damaged
+from spmsd.formats import delimited
+from spmsd.formats.items import Item, ReadOptions
+from spmsd.text import read_text
+
+_USUAL_ROWS = 25_000
+
+
+def is_hr_spams(lines: list[str]) -> bool:
+    rows = [
+        [cell for cell in cells if cell] for _, cells in delimited.rows_of(lines, delimited.guess_delimiter(lines))
+    ][-30:]
+    return len(rows) == 30 and sum(len(row) == 4 and all(map(delimited.is_number, row)) for row in rows) >= 25
+
+
+def read_hr_spams(paths: list[Path], options: ReadOptions) -> Iterator[Item]:
+    """The file has no time of its own, so the particle gets the time at which it was written."""
+    path, lines = paths[0], read_text(paths[0]).split("\n")
+    delimiter = delimited.guess_delimiter(lines[:500])
+    head = [(line, [cell for cell in cells if cell]) for line, cells in delimited.rows_of(lines[:500], delimiter)]
+    first = next(line for line, cells in head if len(cells) == 4 and all(map(delimited.is_number, cells)))
+    mark = delimited.decimal_mark(cell for _, cells in head for cell in cells)
+    try:
+        if mark != ".":
+            raise ValueError(mark)
+        values = np.loadtxt(lines[first - 1 :], delimiter=delimiter.strip(" ") or None, usecols=range(4), ndmin=2)
+    except ValueError:
+        values = _read_slowly(lines, first, delimiter, mark)
+    pos, neg = (
+        {"mz": values[:, column].copy(), "trace": values[:, column + 1].astype(np.float32)} for column in (0, 2)
+    )
+    fields = {"time": path.stat().st_mtime, "meta": {"file": path.name}, "pos": pos, "neg": neg}
+    yield Item(fields, may_grow=len(values) < _USUAL_ROWS)
+
+
+def _read_slowly(lines: list[str], first: int, delimiter: str, mark: str) -> Floats:
+    rows = []
+    for line, cells in delimited.rows_of(lines, delimiter):
+        try:
+            if line >= first:
+                rows.append([delimited.parse_number(cell, mark) for cell in cells if cell])
+                if len(rows[-1]) != 4:
+                    raise ValueError(f"it has {len(rows[-1])} numbers, not 4")
+        except ValueError as error:
+            raise Damaged(f"line {line}: {error}") from None
+    return np.array(rows)

@@ -1,0 +1,1 @@
+"""The journal: every particle in SQLite, stored before it is published."""

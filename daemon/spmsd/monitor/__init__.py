@@ -1,0 +1,1 @@
+"""Rolling spectra, counts and alerts. Particles in, findings out: no sockets, no files, no clock of its own."""

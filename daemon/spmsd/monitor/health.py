@@ -1,0 +1,190 @@
+"""Is the instrument as it was? Drift, calibration rate, resolution, signal and dead polarities, block by block."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from msgspec import Struct, field
+
+from spmsd.arrays import Array
+from spmsd.monitor.level import RECENT_BLOCKS, Level
+from spmsd.monitor.settings import AlertSettings
+from spmsd.results import CALIBRATED, EMPTY, SHIFT_AT_MZ, ParticleTable
+
+BLOCK_PARTICLES = 100
+_SURE_ERRORS = 5.0
+_CALM_BLOCKS = 5
+_LOWEST_CALIBRATED_SHARE = 0.5
+_WORDS = ("positive", "negative")
+_RESOLVED = {
+    "mass_drift": "The mass scale is back near its baseline.",
+    "calibration_rate_low": "The share of spectra that calibrate has recovered.",
+    "resolution_low": "The resolution has recovered.",
+    "signal_low": "The signal has recovered.",
+    "polarity_dead": "Both polarities show peaks again.",
+}
+_ROW = np.dtype(
+    [("status", "i8"), ("kind", "i8"), ("shift_ppm", "f8"), ("signal", "f8"), ("sharpness", "f8"), ("width", "f8")]
+)
+
+# An alert's name; what is wrong, if it is bad enough to fire; and whether it is good enough to resolve.
+_Verdict = tuple[str, str | None, bool]
+
+
+class _Polarity(Struct):
+    # Shifts are taken on the first coarse axis seen, so that retyping the axis is not drift.
+    reference_axis: tuple[float, float] | None = None
+    shift_ppm: Level = field(default_factory=Level)
+    log_signal: Level = field(default_factory=Level)
+    log_resolution: Level = field(default_factory=Level)
+    log_sharpness: Level = field(default_factory=Level)
+    # Particles, those with peaks and those calibrated: in the baseline, and in each recent block.
+    baseline_counts: tuple[int, ...] = (0, 0, 0)
+    recent_counts: list[tuple[int, ...]] = []
+    latest_shift_ppm: float | None = None
+
+    def add_block(self, rows: Array, settings: AlertSettings) -> None:
+        good = rows[rows["status"] == CALIBRATED]
+        counts = (len(rows), int(((rows["status"] >= 0) & (rows["status"] != EMPTY)).sum()), len(good))
+        learning = self.is_learning(settings)
+        if learning and (len(good) or not self.baseline_counts[2]):
+            self.baseline_counts = tuple(map(sum, zip(self.baseline_counts, counts, strict=True)))
+            self.baseline_counts = self.baseline_counts if self.baseline_counts[2] else (0, 0, 0)
+        self.recent_counts = [*self.recent_counts[1 - RECENT_BLOCKS :], counts]
+        levels = (self.shift_ppm, self.log_signal, self.log_resolution, self.log_sharpness)
+        for level, column in zip(levels, ("shift_ppm", "signal", "width", "sharpness"), strict=True):
+            level.add_block(good[column], good["kind"], learning)
+
+    def is_learning(self, settings: AlertSettings) -> bool:
+        return self.baseline_counts[0] < settings.baseline_particles
+
+    def verdicts(self, word: str, settings: AlertSettings) -> Iterator[_Verdict]:
+        if change := self.shift_ppm.change():
+            ppm, error = change
+            fault = (
+                f"The {word} mass scale has moved {ppm:+,.0f} ppm from its baseline ({ppm * 1e-6 * SHIFT_AT_MZ:+.2f} Th "
+                f"at m/z {SHIFT_AT_MZ:.0f}). Calibration follows it. Check the temperature and the high voltages; "
+                "`spmsd baseline` shows the current axis and can accept it."
+            )
+            bad = abs(ppm) > max(settings.drift_ppm, _SURE_ERRORS * error)
+            yield "mass_drift", fault if bad else None, abs(ppm) < max(settings.drift_ppm / 2, 2 * error)
+        advice = "Check the laser's energy and focus, and the detector's gain."
+        yield from _fall("signal_low", self.log_signal, settings.signal_share, f"{word} signal", advice)
+        advice = "Check the vacuum, the extraction delay and the reflectron voltages."
+        if self.log_resolution.change():
+            yield from _fall(
+                "resolution_low", self.log_resolution, settings.resolution_share, f"{word} resolution", advice
+            )
+        else:
+            subject = f"{word} resolution, judged by the scatter of the peaks,"
+            yield from _fall("resolution_low", self.log_sharpness, settings.resolution_share, subject, advice)
+        if len(self.recent_counts) == RECENT_BLOCKS:
+            yield from self._count_verdicts(word, settings)
+
+    def _count_verdicts(self, word: str, settings: AlertSettings) -> Iterator[_Verdict]:
+        particles, with_peaks, calibrated = map(sum, zip(*self.recent_counts, strict=True))
+        usual_particles, usual_with_peaks, usual_calibrated = self.baseline_counts
+        usual = usual_with_peaks / max(usual_particles, 1)
+        if usual >= 0.2 and settings.polarity_share:
+            fault = (
+                f"Only {with_peaks / particles:.0%} of particles have {word} peaks, against {usual:.0%} as a rule. "
+                f"Check the {word} detector's high voltage, its cable and its digitiser channel."
+            )
+            limit = settings.polarity_share * usual * particles
+            yield (
+                "polarity_dead",
+                fault if with_peaks < limit else None,
+                with_peaks > math.sqrt(limit * usual * particles),
+            )
+        if with_peaks >= 50 and settings.calibration_rate_share:
+            usual = max(usual_calibrated / max(usual_with_peaks, 1), _LOWEST_CALIBRATED_SHARE)
+            share, limit = calibrated / with_peaks, settings.calibration_rate_share * usual
+            fault = (
+                f"Only {share:.0%} of {word} spectra calibrate, where {usual:.0%} or more should. Check the laser's "
+                "alignment, electrical noise, the coarse axis and the instrument preset."
+            )
+            bad = share < limit - 2 * math.sqrt(limit * (1 - limit) / with_peaks)
+            yield "calibration_rate_low", fault if bad else None, share > (limit + usual) / 2
+
+
+def _fall(name: str, level: Level, least_share: float, subject: str, advice: str) -> Iterator[_Verdict]:
+    if least_share and (change := level.change()):
+        fault = f"The {subject} has fallen to {math.exp(min(change[0], 0)):.0%} of its baseline. {advice}"
+        bad = change[0] < min(math.log(least_share), -_SURE_ERRORS * change[1])
+        yield name, fault if bad else None, change[0] > 0.6 * math.log(least_share)
+
+
+class Health(Struct):
+    polarities: tuple[_Polarity, _Polarity] = field(default_factory=lambda: (_Polarity(), _Polarity()))
+    pending: bytes = b""  # rows short of a block
+    # For each alert that is firing: how many blocks in a row have been good.
+    firing: dict[str, int] = {}
+
+    def add(self, table: ParticleTable, settings: AlertSettings) -> Iterator[tuple[int, str, bool, str]]:
+        """Yields the row that tipped an alert, its name, whether it now fires, and its message."""
+        rows = np.frombuffer(self.pending + self._rows(table).tobytes(), _ROW).reshape(-1, 2)
+        whole = len(rows) // BLOCK_PARTICLES * BLOCK_PARTICLES
+        self.pending = rows[whole:].tobytes()
+        for end in range(BLOCK_PARTICLES, whole + 1, BLOCK_PARTICLES):
+            verdicts: list[_Verdict] = []
+            for polarity, word, block in zip(self.polarities, _WORDS, rows[end - BLOCK_PARTICLES : end].T, strict=True):
+                polarity.add_block(block, settings)
+                verdicts += polarity.verdicts(word, settings)
+            for name, resolved in _RESOLVED.items():
+                own = [verdict for verdict in verdicts if verdict[0] == name]
+                faults = [fault for _, fault, _ in own if fault]
+                if name in self.firing:
+                    self.firing[name] = self.firing[name] + 1 if all(good for _, _, good in own) else 0
+                    if self.firing[name] >= _CALM_BLOCKS:
+                        del self.firing[name]
+                        yield end - 1 - (len(rows) - len(table)), name, False, resolved
+                elif faults:
+                    self.firing[name] = 0
+                    yield end - 1 - (len(rows) - len(table)), name, True, faults[0]
+
+    def summary(self, polarity: int, settings: AlertSettings) -> dict[str, Any]:
+        own = self.polarities[polarity]
+        drift = own.shift_ppm.change()
+        _, with_peaks, calibrated = map(sum, zip((0, 0, 0), *own.recent_counts, strict=True))
+        return {
+            "shift_ppm": own.latest_shift_ppm,
+            "baseline_shift_ppm": None if own.is_learning(settings) else own.shift_ppm.baseline_mean,
+            "drift_ppm": drift and drift[0],
+            "calibrated_share": calibrated / with_peaks if with_peaks else None,
+            "signal_share": _share(own.log_signal),
+            "resolution_share": _share(own.log_resolution) or _share(own.log_sharpness),
+        }
+
+    def _rows(self, table: ParticleTable) -> Array:
+        spectra, area = table.spectra, table.peaks["area"]
+        rows = np.zeros(spectra.shape, _ROW)
+        rows["status"] = spectra["status"]
+        good = spectra["status"] == CALIBRATED
+        if not good.any():
+            return rows
+        # A particle's kind is the whole mass of its largest peak.
+        counts = spectra["peak_count"].ravel()
+        firsts, largest = (counts.cumsum() - counts)[counts > 0], np.zeros(spectra.size)
+        largest[counts > 0] = np.maximum.reduceat(area, firsts)
+        tops = np.flatnonzero(area == largest[table.spectrum_of_peak])
+        rows.ravel()["kind"][table.spectrum_of_peak[tops]] = np.nan_to_num(table.peaks["mz"][tops]).clip(0, 1e6).round()
+        with np.errstate(all="ignore"):
+            rows["signal"] = np.log(np.bincount(table.spectrum_of_peak, area.clip(0), spectra.size)).reshape(-1, 2)
+            rows["width"], rows["sharpness"] = np.log(spectra["resolution"]), -np.log(spectra["scatter_ppm"].clip(0.1))
+            for number, polarity in enumerate(self.polarities):
+                own, sure = spectra[:, number], np.flatnonzero(good[:, number])
+                if len(sure):
+                    t0, k = polarity.reference_axis = polarity.reference_axis or own[["t0", "k"]][sure[0]].item()
+                    x = own["t0"] + own["k"] * np.sqrt(SHIFT_AT_MZ * (1 + 1e-6 * own["shift_ppm"]))
+                    rows["shift_ppm"][:, number] = np.clip(1e6 * (((x - t0) / k) ** 2 / SHIFT_AT_MZ - 1), -1e7, 1e7)
+                    mean, old = float(own["shift_ppm"][sure[-300:]].mean()), polarity.latest_shift_ppm
+                    polarity.latest_shift_ppm = (
+                        mean if old is None else mean + (old - mean) * (1 - 1 / 150) ** len(sure)
+                    )
+        return rows
+
+
+def _share(level: Level) -> float | None:
+    change = level.change()
+    return math.exp(min(change[0], 50)) if change else None

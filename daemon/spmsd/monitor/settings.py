@@ -1,0 +1,34 @@
+"""The `[windows]` and `[alerts]` tables of the configuration."""
+
+from typing import Annotated
+
+from msgspec import Meta, Struct
+
+Positive = Annotated[float, Meta(gt=0, le=1e9)]
+Share = Annotated[float, Meta(ge=0, lt=1)]
+
+
+class WindowSettings(Struct, frozen=True):
+    lengths_s: Annotated[tuple[Annotated[int, Meta(ge=1, le=10**7)], ...], Meta(min_length=1, max_length=6)] = (
+        60, 600, 3600, 86400,
+    )  # fmt: skip
+    # Markers whose rolling spectra are published as well as those of all particles. Any can be queried.
+    published_markers: tuple[str, ...] = ("V+", "C4H3+")
+
+
+class AlertSettings(Struct, frozen=True):
+    baseline_particles: Annotated[int, Meta(ge=100, le=10**7)] = 500
+    drift_ppm: Positive = 1000.0
+    # These fire when the quantity falls below this share of its baseline. 0 turns one off.
+    calibration_rate_share: Share = 0.7
+    resolution_share: Share = 0.65
+    signal_share: Share = 0.25
+    polarity_share: Share = 0.1
+    silent_s: Positive = 60.0
+    lost_hold_s: Positive = 600.0
+    plume_marker: str = "V+"
+    # A plume lifts the marker's number fraction by this factor at least, and by this much at least.
+    plume_ratio: Annotated[float, Meta(ge=1.5, le=1000)] = 3.0
+    plume_excess: Share = 0.02
+    plume_background_s: Positive = 1800.0
+    plume_false_alarm_days: Positive = 365.0

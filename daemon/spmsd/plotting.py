@@ -1,0 +1,50 @@
+"""What the dashboard and the report share: Plotly's script, and spectra cut down to what a plot can show."""
+
+import html
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from spmsd.arrays import Floats
+from spmsd.chemistry.naming import IonNamer
+from spmsd.instruments import Preset
+from spmsd.monitor import grid
+
+# Centroids are spread by this share of the instrument's peak width, so that a few particles still draw a curve.
+_SHOWN_WIDTH = 0.35
+
+
+def plotly_script() -> Path:
+    """From the installed package, as field stations are offline. Importing the package itself is slow."""
+    package = find_spec("plotly")
+    assert package is not None and package.origin is not None
+    return Path(package.origin).parent / "package_data" / "plotly.min.js"
+
+
+def plot_text(text: str) -> str:
+    """Plotly reads tags and links in its labels."""
+    return html.escape(text, quote=False)
+
+
+def drawn_spectrum(intensity: Floats, preset: Preset, low_mz: float, high_mz: float, points: int) -> dict[str, Any]:
+    """`x` and `y`, in area per Th."""
+    shown = grid.broadened(np.pad(intensity, (0, 200)), lambda mz: _SHOWN_WIDTH * preset.fwhm_th(mz))
+    bins = grid.thinned(shown, low_mz, high_mz, points)
+    mz = grid.mz_of(bins)
+    per_th = shown[bins] / grid.bin_width_th(np.maximum(mz, 1))
+    return {"x": mz.round(4).tolist(), "y": [float(f"{value:.4g}") for value in per_th.tolist()]}
+
+
+def ion_labels(line: dict[str, Any], polarity: int, namer: IonNamer, preset: Preset, most: int) -> list[dict[str, Any]]:
+    """The tallest peaks of a drawn spectrum, far enough apart for their names."""
+    x, y, labels = np.array(line["x"]), np.array(line["y"]), []
+    tops = np.flatnonzero((y[1:-1] > y[:-2]) & (y[1:-1] >= y[2:]) & (y[1:-1] > 0.002 * y.max(initial=0))) + 1
+    while len(tops) and len(labels) < most:
+        top = tops[y[tops].argmax()]
+        fwhm_th = float(preset.fwhm_th(x[top]))
+        if names := namer.near(polarity, x[top], max(preset.scatter / 2 * fwhm_th, 0.002)):
+            labels.append({"x": x[top], "y": y[top], "text": plot_text(names[0])})
+        tops = tops[np.abs(x[tops] - x[top]) > max((x[-1] - x[0]) / (2.2 * most), fwhm_th)]
+    return labels

@@ -1,0 +1,1 @@
+"""`spmsd report`: the analyses as one HTML file that needs nothing else."""

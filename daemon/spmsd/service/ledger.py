@@ -1,0 +1,200 @@
+"""The account of every particle: numbered once, stored, and only then published; or else counted as lost."""
+
+import sqlite3
+import time
+from collections import deque
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from spmsd import wire
+from spmsd.arrays import Bools
+from spmsd.config import Config
+from spmsd.journal.reader import JournalReader
+from spmsd.journal.schema import FILE_NAME, Event, Row, run_key
+from spmsd.journal.writer import JournalWriter
+from spmsd.logs import LimitedLog, log
+from spmsd.monitor.alerts import Alert, AlertBoard
+from spmsd.pipeline.jobs import Outcome
+from spmsd.results import ParticleTable
+from spmsd.service.counters import Counters
+from spmsd.service.dispatcher import Arrived, Dispatcher
+from spmsd.service.gaps import Arrival, GapTracker, Loss, Run
+from spmsd.service.saved_state import SavedState, Totals, learned_from, prior_fields
+
+_STATE_EVERY_S = 2.0
+_STARTS_KEPT = 50
+_LATEST_KEPT = 40
+
+
+class Ledger:
+    def __init__(
+        self, state_dir: Path, config: Config, counters: Counters, dispatcher: Dispatcher, least_n: int
+    ) -> None:
+        """`least_n` is where the numbering is known to have been, should the journal be gone."""
+        self._config, self._counters, self._dispatcher, self._log = config, counters, dispatcher, LimitedLog(20)
+        self.journal = JournalWriter(state_dir / FILE_NAME)
+        # Messages to publish, each after what it tells of is stored.
+        self.outbox: list[tuple[bytes, bytes]] = []
+        self.losses: list[Loss] = []
+        self.latest: deque[bytes] = deque(maxlen=_LATEST_KEPT)
+        self._rows: list[Row] = []
+        self._events: list[Event] = []
+        saved, self.tracker = self._recover()
+        self.board, self.totals = AlertBoard(saved.alerts), saved.totals or Totals()
+        self.next_n = max(self.journal.end_n, saved.next_n, 0 if saved.starts else least_n)
+        self.epoch = max(int(1000 * time.time()), saved.starts[-1][0] + 1 if saved.starts else 0)
+        self.starts = [*saved.starts[1 - _STARTS_KEPT :], (self.epoch, self.next_n)]
+        self._started_at = time.monotonic() - saved.uptime_s
+        self._state_at, self._state_n, self.state_changed = 0.0, self.next_n, True
+        if saved.instrument == config.instrument:
+            dispatcher.learned.update({source: learned_from(fields) for source, fields in saved.priors.items()})
+            dispatcher.gate.found.update({} if config.find_axis else saved.found_axes)
+
+    @property
+    def uptime_s(self) -> float:
+        return time.monotonic() - self._started_at
+
+    def enter(self, particles: list[Arrived], outcome: Outcome) -> tuple[ParticleTable, Bools, list[Arrived]]:
+        """Number a batch's particles, but for repeats. Returns those that are kept, and which of them fill a gap."""
+        for rejection in reversed(outcome.rejections):
+            self._counters.reject(rejection.reason, rejection.detail, particles.pop(rejection.place).input)
+        table, uptime_s, keep_traces = outcome.table, self.uptime_s, self._config.journal.keep_traces
+        arrivals: list[Arrival] = []
+        run: Run | None = None
+        key = 0
+        columns = (
+            particles,
+            table.runs,
+            table.particles.tolist(),
+            outcome.fingerprints,
+            outcome.messages,
+            outcome.peak_lists,
+        )
+        for sent, name, (seq, when, _), fingerprint, message, peak_list in zip(*columns, strict=True):
+            if run is None or run.run != name or run.source != sent.source:
+                run, key = self.tracker.run_of(sent.source, name, sent.input), run_key(sent.source, name)
+            in_order = seq == run.next_seq
+            arrival = self.tracker.arrive(run, seq, when, fingerprint)
+            arrivals.append(arrival)
+            if arrival is Arrival.REPEAT:
+                continue
+            self.state_changed |= not in_order and arrival is Arrival.NEW
+            if arrival is Arrival.LATE:
+                message = wire.with_fields(message, late=True)
+            message = wire.with_fields(message, n=self.next_n, epoch=self.epoch)
+            raw = sent.body if keep_traces or peak_list is None else peak_list
+            self._rows.append(Row(self.next_n, when, uptime_s, key, seq, fingerprint, message, raw))
+            self.next_n += 1
+        if repeats := arrivals.count(Arrival.REPEAT):
+            kept = [arrival is not Arrival.REPEAT for arrival in arrivals]
+            table, particles = (
+                table.select(np.array(kept)),
+                [p for p, keep in zip(particles, kept, strict=True) if keep],
+            )
+        self._counters.repeated += repeats
+        self._counters.received += len(table)
+        self._counters.late += arrivals.count(Arrival.LATE)
+        return (
+            table,
+            np.array([arrival is Arrival.LATE for arrival in arrivals if arrival is not Arrival.REPEAT], bool),
+            particles,
+        )
+
+    def post(self, alert: Alert) -> None:
+        if self.board.post(alert):
+            fields = {"name": alert.name, "state": alert.state, "source": alert.source, "message": alert.message}
+            (log.warning if alert.state == "firing" else log.info)("alert", **fields)
+            self.record("alert", alert, publish=True)
+            self.state_changed = True
+
+    def record(self, kind: str, event: object, key: str | None = None, publish: bool = False) -> None:
+        body = wire.encode(event)
+        self._events.append(Event(kind, key, self.next_n, body))
+        if publish:
+            self.outbox.append((kind.encode(), body))
+
+    def commit(self, send: Callable[[bytes, bytes], None]) -> None:
+        """Store what has been entered and recorded, and publish it."""
+        now, state = time.monotonic(), None
+        if self.tracker.recovered_count:
+            self.totals.recovered += self.tracker.recovered_count
+            self.tracker.recovered_count, self.state_changed = 0, True
+        if self.state_changed or (self.next_n != self._state_n and now - self._state_at > _STATE_EVERY_S):
+            state, self._state_at, self._state_n, self.state_changed = self._state(), now, self.next_n, False
+        if self._rows or self._events or state or self.journal.fault:
+            dropped = self.journal.dropped_count
+            self.journal.append(self._rows, self._events, state)
+            self.totals.unstored += self.journal.dropped_count - dropped
+        for row in self._rows:
+            send(b"particle", row.message)
+        for topic, body in self.outbox:
+            send(topic, body)
+        self._counters.published += len(self._rows)
+        self.latest.extend(row.message for row in self._rows[-_LATEST_KEPT:])
+        self._rows, self._events, self.outbox = [], [], []
+
+    def fingerprints(self, source: str, run: str, seq: int) -> list[int]:
+        key = run_key(source, run)
+        return self.journal.fingerprints(key, seq) + [
+            r.fingerprint for r in self._rows if r.seq == seq and r.run_key == key
+        ]
+
+    def last_seq(self, source: str, run: str) -> int | None:
+        return self.journal.last_seq(run_key(source, run))
+
+    def _on_loss(self, loss: Loss) -> None:
+        self._counters.lost += loss.size
+        self.totals.lost += loss.size
+        self._log.warning(
+            "particles_lost",
+            source=loss.source,
+            run=loss.run,
+            first=loss.first,
+            last=loss.last,
+            count=loss.size,
+            why=loss.reason,
+        )
+        self.record("lost", {"v": 1, "time": time.time(), **loss._asdict()}, publish=True)
+        self.losses.append(loss)
+        self.state_changed = True
+
+    def _state(self) -> bytes:
+        dispatcher = self._dispatcher
+        priors = {source: prior_fields(learned) for source, learned in dispatcher.learned.items()}
+        accounts: tuple[Any, ...] = (self.starts, self.totals, list(self.tracker.runs.values()), self.board.active)
+        return wire.encode(
+            SavedState(self.next_n, self.uptime_s, *accounts, self._config.instrument, priors, dispatcher.gate.found)
+        )
+
+    def _recover(self) -> tuple[SavedState, GapTracker]:
+        if self.journal.fault is None:
+            try:
+                return self._read_journal()
+            except (sqlite3.DatabaseError, msgspec.DecodeError, wire.BadMessage) as error:
+                log.error("journal_unreadable", error=str(error))
+                self.journal.replace_damaged()
+        elif self.journal.end_n:
+            return self._read_journal()
+        return SavedState(), GapTracker([], self, self._on_loss)
+
+    def _read_journal(self) -> tuple[SavedState, GapTracker]:
+        with closing(JournalReader(self.journal.path)) as reader:
+            body = reader.state()
+            saved = msgspec.msgpack.decode(body, type=SavedState) if body else SavedState()
+            tracker = GapTracker(saved.runs, self, self._on_loss)
+            # Anything irregular saves the state at once, so these only ran on or filled gaps.
+            for page in reader.pages("uptime_s, message", saved.next_n):
+                for _, saved.uptime_s, message in page:
+                    header = wire.peek(message)
+                    run = tracker.run_of(header.source, header.run, "")
+                    if not run.missing.remove(header.seq, header.seq):
+                        run.next_seq, run.last_time = max(run.next_seq, header.seq + 1), header.time
+            self.latest.extend(
+                message for _, message in reader.page("message", self.journal.end_n - _LATEST_KEPT, self.journal.end_n)
+            )
+        return saved, tracker

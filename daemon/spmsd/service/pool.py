@@ -1,0 +1,143 @@
+"""Worker processes, each with one job at a time. A dead or hung one is replaced."""
+
+import os
+import select
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any, Generic, TypeVar
+
+import zmq
+
+from spmsd.logs import log
+from spmsd.service.channel import Crashed, Ready, Setup, packed, receive
+
+_T = TypeVar("_T")
+_WARM_UP_S = 900.0
+# Once a worker has begun to answer, the rest follows at once unless it is frozen.
+_ANSWER_S = 2.0
+_BUFFER_BYTES = 4 * 2**20
+_WRITABLE = int(zmq.POLLOUT)
+
+
+class Worker(Generic[_T]):
+    def __init__(self, number: int, setup: Setup) -> None:
+        self.number, self.born_at = number, time.monotonic()
+        self.channel, theirs = socket.socketpair()
+        for end in (self.channel, theirs):
+            end.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _BUFFER_BYTES)
+        self.channel.settimeout(_ANSWER_S)
+        environment = {key: value for key, value in os.environ.items() if key != "NOTIFY_SOCKET"}
+        environment |= {"OPENBLAS_NUM_THREADS": "1", "SPMSD_FALLBACK_CACHE": str(setup.lock_folder)}
+        command = [
+            sys.executable,
+            "-P",
+            "-m",
+            "spmsd.service.worker",
+            *map(str, (theirs.fileno(), os.getpid(), number)),
+        ]
+        with theirs:
+            self.process = subprocess.Popen(
+                command, stdin=subprocess.DEVNULL, pass_fds=[theirs.fileno()], env=environment
+            )
+        self.was_warm = False
+        self.task: _T | None = None
+        self.set_up(setup)
+
+    @property
+    def is_idle(self) -> bool:
+        return self.deadline is None
+
+    def set_up(self, setup: Setup) -> None:
+        self.setup = setup
+        self._begin(setup, _WARM_UP_S)
+
+    def start(self, task: _T, request: object, timeout_s: float) -> None:
+        self.task = task
+        self._begin(request, timeout_s)
+
+    def send_more(self) -> None:
+        """Without waiting: a frozen worker must not hold up the daemon."""
+        self.channel.setblocking(False)
+        with suppress(OSError):
+            self.unsent = self.unsent[self.channel.send(self.unsent) :]
+        self.channel.settimeout(_ANSWER_S)
+
+    def kill(self) -> None:
+        self.process.kill()
+        self.channel.close()
+        self.process.wait()
+
+    def _begin(self, request: object, timeout_s: float) -> None:
+        self.unsent = memoryview(packed(request))
+        self.deadline: float | None = time.monotonic() + timeout_s
+        self.send_more()
+
+
+class WorkerPool(Generic[_T]):
+    def __init__(self, size: int, setup: Setup) -> None:
+        self.size, self.setup, self.restart_count = size, setup, 0
+        self.workers: list[Worker[_T]] = [Worker(number, setup) for number in range(size)]
+        self._vacancies: list[tuple[float, int]] = []
+
+    @property
+    def warm_count(self) -> int:
+        return sum(worker.was_warm for worker in self.workers)
+
+    def send_setups(self) -> None:
+        """Wait briefly for new workers to take their setup, so that they can warm up while the caller is busy."""
+        for worker in self.workers:
+            while (
+                worker.unsent
+                and select.select([], [worker.channel], [], _ANSWER_S)[1]
+                and worker.process.poll() is None
+            ):
+                worker.send_more()
+
+    def idle(self) -> list[Worker[_T]]:
+        for worker in self.workers:
+            if worker.is_idle and worker.setup is not self.setup:
+                worker.set_up(self.setup)
+        return [worker for worker in self.workers if worker.is_idle]
+
+    def collect(self, ready: dict[Any, int], now: float) -> Iterator[tuple[_T, Any]]:
+        """Each finished task with its answer, or with Crashed. `ready` is what a poll of the channels gave."""
+        for worker in list(self.workers):
+            answer = None
+            if worker.unsent:
+                worker.send_more()
+            if ready.get(worker.channel.fileno(), 0) & ~_WRITABLE:
+                try:
+                    answer = receive(worker.channel)
+                except (EOFError, OSError):
+                    answer = self._replace(worker, "died")
+            elif worker.deadline is not None and now > worker.deadline:
+                answer = self._replace(worker, "hung")
+            if answer is not None:
+                task, worker.task, worker.deadline = worker.task, None, None
+                worker.was_warm = worker.was_warm or isinstance(answer, Ready)
+                if task is not None:
+                    yield task, answer
+        while self._vacancies and self._vacancies[0][0] <= now:
+            _, number = self._vacancies.pop(0)
+            try:
+                self.workers.append(Worker(number, self.setup))
+            except OSError as error:
+                log.error("worker_not_started", error=str(error))
+                self._vacancies.append((now + 5, number))
+
+    def close(self) -> None:
+        for worker in self.workers:
+            worker.kill()
+
+    def _replace(self, worker: Worker[_T], fate: str) -> Crashed:
+        worker.kill()
+        self.workers.remove(worker)
+        self.restart_count += 1
+        log.error("worker_replaced", fate=fate, pid=worker.process.pid, exit_status=worker.process.returncode)
+        # One that never got warm may well fail again, so there is a pause.
+        self._vacancies.append((time.monotonic() + (0 if worker.was_warm else 2), worker.number))
+        return Crashed(f"the worker {fate}")

@@ -1,0 +1,66 @@
+"""A worker process: jobs in, outcomes out, over the socket whose descriptor is its first argument."""
+
+import ctypes
+import fcntl
+import gc
+import os
+import signal
+import socket
+import sys
+import traceback
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+from spmsd.pipeline.jobs import Job
+from spmsd.service.channel import Crashed, Ready, Setup, receive, send
+
+_PR_SET_PDEATHSIG = 1
+
+
+def main(descriptor: int, parent_pid: int, number: int) -> None:
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    if os.getppid() != parent_pid:
+        return
+    # The daemon drains on these, and needs its workers to do so.
+    for stop in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(stop, signal.SIG_IGN)
+    channel = socket.socket(fileno=descriptor)
+    channel.setblocking(True)
+    with suppress(EOFError, ConnectionError):
+        _serve(channel, number)
+
+
+def _serve(channel: socket.socket, number: int) -> None:
+    request = receive(channel)
+    from spmsd.pipeline.engine import Engine  # late, so that the daemon's send does not wait for numba
+
+    while True:
+        if isinstance(request, Setup):
+            engine = Engine(*request.unpack())
+            # Workers start on different kernels and then find each other's in the cache: half the first start.
+            steps = [engine.warm_up_calibration, engine.warm_up_picking]
+            for step in steps[:: -1 if number % 2 else 1]:
+                _one_at_a_time(step, request.lock_folder)
+            gc.collect()
+            gc.freeze()
+            send(channel, Ready())
+        else:
+            try:
+                answer = engine.process(request) if isinstance(request, Job) else engine.find_axes(request)
+            except Exception:
+                answer = Crashed(traceback.format_exc())  # type: ignore[assignment]
+            send(channel, answer)
+        request = receive(channel)
+
+
+def _one_at_a_time(step: Callable[[], None], folder: Path) -> None:
+    with suppress(OSError), (folder / f"{step.__name__}.lock").open("ab") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        return step()
+    return step()
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))

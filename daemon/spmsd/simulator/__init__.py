@@ -1,0 +1,1 @@
+"""A simulated instrument, for the demo, the tests and the benchmarks."""
