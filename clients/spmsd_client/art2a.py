@@ -58,7 +58,7 @@ class Model:
         self.scales = np.ones(settings.max_classes)
 
     def vector_of(self, particle: Mapping[str, Any]) -> Vector | None:
-        """Of the calibrated spectra, each with the same weight. Roots of areas keep one huge peak from deciding alone."""
+        """Of the calibrated spectra, weighted alike. Roots of areas keep one huge peak from deciding alone."""
         weights: dict[int, float] = {}
         ions: dict[str, float] = {}
         for side, polarity in enumerate(POLARITIES):
@@ -120,7 +120,7 @@ class Model:
         return [(self.classes[place], similarity) for place, similarity in nearest]
 
     def _free_place(self) -> int | None:
-        """When all are taken: that of the longest unused class that never caught on, or that has been unused for ages."""
+        """When all are taken, the longest unused class goes, if it never caught on or has been idle for ages."""
         if len(self.classes) < self.settings.max_classes:
             return len(self.classes)
         spare = [

@@ -97,7 +97,8 @@ def classify_files(
     particles: Iterable[Mapping[str, Any]], settings: Settings, passes: int, out: Path | None
 ) -> list[ParticleClass]:
     """Returns the classes that have members, the largest first. `out` gets each particle's class."""
-    model, heads, vectors = Model(settings), [], []
+    model, vectors = Model(settings), []
+    heads: list[dict[str, Any]] = []
     for particle in particles:
         if len(heads) == MAX_FILE_PARTICLES:
             raise UserError(f"passes over files are limited to {MAX_FILE_PARTICLES:,} particles; export a shorter time")
@@ -128,7 +129,7 @@ def _save(path: Path, model: Model, subscriber: Subscriber) -> None:
     write_whole(path, wire.encode(_Saved(FORMAT_VERSION, model.settings.unit_mass, *counts, model.classes, *packed)))
 
 
-def _load(path: Path, settings: Settings) -> tuple[Model, dict[str, int | None]]:
+def _load(path: Path, settings: Settings) -> tuple[Model, dict[str, Any]]:
     model = Model(settings)
     if not path.exists():
         return model, {}

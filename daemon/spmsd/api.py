@@ -64,7 +64,7 @@ def calibrate(
 
 
 def average(particles: Iterable[Mapping[str, Any]], polarity: str = "pos", marker: str | None = None) -> MeanSpectrum:
-    """The mean of the calibrated spectra, of all particles or of those with a marker: `mz`, `intensity`, `particles`."""
+    """The mean calibrated spectrum, of all particles or those with a marker: `mz`, `intensity`, `particles`."""
     if polarity not in wire.POLARITIES:
         raise UserError(f"polarity is {polarity!r}; it must be 'pos' or 'neg'")
     total = SpectrumSum()

@@ -52,10 +52,10 @@ def run_demo(http: str | None, rate_per_s: float, duration_s: float | None, stop
         while is_running() and not _is_ready(subscriber):
             stop.wait(0.2)
         _say(f"\n    Open the dashboard at http://{http}/\n")
-        usual = all(endpoints[name].endswith(str(_USUAL_PORTS[name])) for name in ("publish", "query"))
-        _say(
-            f"In another terminal, try `spmsd watch{'' if usual else ' --publish ' + endpoints['publish'] + ' --query ' + endpoints['query']}`. Ctrl-C ends the demo."
-        )
+        flags = [
+            f" --{name} {endpoints[name]}" for name, port in _USUAL_PORTS.items() if f":{port}" not in endpoints[name]
+        ]
+        _say(f"In another terminal, try `spmsd watch{''.join(flags)}`. Ctrl-C ends the demo.")
         instrument, began_at, story_s, reported_at = SimulatedInstrument(), time.time(), 0.0, time.time()
         while is_running() and (duration_s is None or time.time() - began_at < duration_s):
             for _ in range(200):
@@ -72,12 +72,10 @@ def run_demo(http: str | None, rate_per_s: float, duration_s: float | None, stop
                 story_s += instrument.random.exponential(1 / rate_per_s)
             while received := subscriber.receive(0 if when < time.time() else 0.02):
                 if "topic" in received:
-                    _say(
-                        f"{time.strftime('%H:%M:%S', time.localtime(received['time']))}  {printable(received['message'])}"
-                    )
+                    _say_at(received["time"], printable(received["message"]))
             if time.time() - reported_at > _REPORT_EVERY_S:
                 reported_at = time.time()
-                _say(f"{time.strftime('%H:%M:%S')}  {subscriber.n:,} simulated particles so far.")
+                _say_at(reported_at, f"{subscriber.n:,} simulated particles so far.")
         _say(f"The demo ends after {subscriber.n or 0:,} simulated particles.")
 
 
@@ -96,6 +94,10 @@ def _free_port(wanted: int) -> int:
         except OSError:
             probe.bind(("127.0.0.1", 0))
         return int(probe.getsockname()[1])
+
+
+def _say_at(unix_s: float, line: str) -> None:
+    _say(f"{time.strftime('%H:%M:%S', time.localtime(unix_s))}  {line}")
 
 
 def _say(line: str) -> None:

@@ -39,12 +39,13 @@ def drawn_spectrum(intensity: Floats, preset: Preset, low_mz: float, high_mz: fl
 
 def ion_labels(line: dict[str, Any], polarity: int, namer: IonNamer, preset: Preset, most: int) -> list[dict[str, Any]]:
     """The tallest peaks of a drawn spectrum, far enough apart for their names."""
-    x, y, labels = np.array(line["x"]), np.array(line["y"]), []
+    x, y = np.array(line["x"]), np.array(line["y"])
+    labels: list[dict[str, Any]] = []
     tops = np.flatnonzero((y[1:-1] > y[:-2]) & (y[1:-1] >= y[2:]) & (y[1:-1] > 0.002 * y.max(initial=0))) + 1
     while len(tops) and len(labels) < most:
         top = tops[y[tops].argmax()]
         fwhm_th = float(preset.fwhm_th(x[top]))
         if names := namer.near(polarity, x[top], max(preset.scatter / 2 * fwhm_th, 0.002)):
-            labels.append({"x": x[top], "y": y[top], "text": plot_text(names[0])})
+            labels.append({"x": float(x[top]), "y": float(y[top]), "text": plot_text(names[0])})
         tops = tops[np.abs(x[tops] - x[top]) > max((x[-1] - x[0]) / (2.2 * most), fwhm_th)]
     return labels

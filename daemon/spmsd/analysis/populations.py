@@ -90,7 +90,7 @@ def correlogram(campaign: Campaign, mz: int, polarity: str = "pos") -> Correlogr
     series = unit_mass_series(campaign, polarity)
     if not 0 <= mz < series.shape[1]:
         raise UserError(f"mz is {mz}; it must be below {series.shape[1]}")
-    r = _correlations(series[:, round(mz)], series)
+    r = _correlations(series[:, mz], series)
     return Correlogram(np.flatnonzero(np.isfinite(r)).astype(float), r[np.isfinite(r)])
 
 

@@ -76,7 +76,8 @@ def _pool(spectra: Sequence[Array], preset: Preset) -> Array:
     first, end = np.searchsorted(x, x - reach), np.searchsorted(x, x + reach, "right")
     mass, moment = (np.concatenate([[0], np.cumsum(values)]) for values in (weight, weight * x))
     density = mass[end] - mass[first]
-    centre, free, found = (moment[end] - moment[first]) / density, density.copy(), []
+    found: list[tuple[float, ...]] = []
+    centre, free = (moment[end] - moment[first]) / density, density.copy()
     while len(found) < _POOLED_PEAKS and free[top := int(free.argmax())] > 0.005 * density.max():
         found.append((centre[top], density[top] ** 2, 0, reach if preset.jitter[1] > 1e-3 else 0, 0))
         free[np.abs(x - centre[top]) <= 2 * reach] = free[top] = 0
@@ -104,7 +105,8 @@ def _guesses_from_ion_pairs(pooled: Array, calibrator: Calibrator, preset: Prese
     u = (pooled["x"] - t0[:, None]) / k[:, None]
     cells = np.clip(np.round(u / (finest * 2 ** (level / 2))), 0, len(table) - 1).astype(np.int64)
     score = (table[cells] + _log_density_per_x(u, k[:, None])) @ (1 / np.sqrt(1 + np.arange(len(pooled))))
-    middle_u, guesses = u[:, :_ANCHOR_PEAKS].mean(axis=1), []
+    middle_u = u[:, :_ANCHOR_PEAKS].mean(axis=1)
+    guesses: list[Axis] = []
     while len(guesses) < _GUESSES and len(score) and score[top := int(score.argmax())] > -np.inf:
         guesses.append(Axis(float(t0[top]), float(k[top])))
         score[(np.abs(k / k[top] - 1) < preset.staleness[0]) & (np.abs(middle_u - middle_u[top]) < 0.02)] = -np.inf

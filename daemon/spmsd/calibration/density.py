@@ -10,6 +10,7 @@ LEVELS = 16
 UNKNOWN_SHARE = 0.2
 # They are mostly organic, and hydrogen lifts them above the whole mass.
 _UNKNOWN_EXCESS = 1.0004
+_INORGANIC_SHARE = 0.02
 _TABLE_BACKGROUND = 0.1
 STUDENT_PEAK = 0.385
 
@@ -45,6 +46,17 @@ def unknown_ion(u: float) -> tuple[float, float, float]:
     return centre, spread_th / (2.0 * centre), 16.3 / 250.0 * size * size / (1.0 + size * size) ** 5
 
 
+@inner
+def unknown_inorganic_density(u: float, variance: float) -> float:
+    """Of salts, oxides and clusters that the library lacks. Binding energy puts them below the whole mass."""
+    nominal = math.floor(u * u + 0.6)
+    miss_th = u * u - nominal + min(0.0008 * nominal, 0.1)
+    variance_th = (0.005 + 0.0002 * nominal) ** 2 + 4.0 * u * u * variance
+    size = nominal / 200.0
+    weight = _INORGANIC_SHARE * 6.0 / 200.0 * size / (1.0 + size * size) ** 4
+    return 2.0 * u * weight * STUDENT_PEAK * student(miss_th * miss_th / variance_th) / math.sqrt(variance_th)
+
+
 @kernel
 def fill_score_table(table: Array, step: float, line_u: Floats, line_weight: Floats) -> None:
     """Log likelihood ratio against background of a peak at each multiple of `step`, blurred by about one step."""
@@ -59,5 +71,5 @@ def fill_score_table(table: Array, step: float, line_u: Floats, line_weight: Flo
         nominal_u, spread, weight = unknown_ion(u)
         variance = spread * spread + sigma * sigma
         unknown = weight * STUDENT_PEAK * student((u - nominal_u) ** 2 / variance) / math.sqrt(variance)
-        ions = (1.0 - UNKNOWN_SHARE) * table[cell] + UNKNOWN_SHARE * unknown
+        ions = (1.0 - UNKNOWN_SHARE) * table[cell] + UNKNOWN_SHARE * unknown + unknown_inorganic_density(u, sigma**2)
         table[cell] = math.log(_TABLE_BACKGROUND + (1.0 - _TABLE_BACKGROUND) * ions / background_density(u))

@@ -78,7 +78,9 @@ def _index_polarity(library: Library, preset: Preset, polarity: int, names: list
     instrument = (*preset.resolution, preset.best_resolved_mz, *preset.staleness, finest_step)
 
     line_weight = np.bincount(leads["line"], leads["share_of_family"] * family_share[leads["family"]], len(lines))
-    line_weight = np.maximum(line_weight, 0.5 * line_weight[lines["first_of_ion"]] * np.minimum(1, 4 * lines["ratio"]))
+    # The tables know no context, in which a rare ion may be a likely one. So they favour the frequent ones less.
+    line_weight = (line_weight + line_weight**0.6 / (line_weight**0.6).sum()) / 2
+    line_weight = np.maximum(line_weight, 0.8 * line_weight[lines["first_of_ion"]] * np.minimum(1, 4 * lines["ratio"]))
     steps = finest_step * 2 ** (np.arange(LEVELS) / 2)
     table_start = np.concatenate([[0], np.cumsum((end_u / steps).astype(np.int64))])
     tables = np.zeros(table_start[-1], np.float32)
@@ -101,7 +103,7 @@ def _lines_and_leads(library: Library, polarity: int, names: list[str]) -> tuple
             by_pattern = marker >= 0 and library.markers[marker].by_isotope_pattern
             if line.ratio >= _LEADING_RATIO:
                 for family, chance in entry.chance_in_family.items():
-                    lead_rows.append((line.mz**0.5, chance * line.ratio**3, len(line_rows), family))
+                    lead_rows.append((line.mz**0.5, chance * line.ratio**2, len(line_rows), family))
             end = first + len(entry.lines)
             line_rows.append(
                 (

@@ -6,6 +6,8 @@ from spmsd.compiled import inner
 
 _MARKER_CHANCE = 0.7
 _UNRESOLVED_MARKER_CHANCE = 0.9
+# For a peak near the threshold with none of its family: stray peaks outnumber such ions.
+_LONE_MARKER_CHANCE = 0.98
 # Shi et al. allow each isotope's share to be off by this much.
 _ISOTOPE_SHARE_TOLERANCE = 0.15
 
@@ -25,7 +27,8 @@ def label_peaks(
             unresolved = line.rival_u < peak.fwhm or line.rival_u**2 < 9.0 * peak.variance
             if unresolved and (peak.support < 0.5 or peak.line_chance < _UNRESOLVED_MARKER_CHANCE):
                 continue
-            sure = call and peak.line_chance >= _MARKER_CHANCE
+            is_lone = peak.strength == 0 and peak.support < 0.5
+            sure = call and peak.line_chance >= (_LONE_MARKER_CHANCE if is_lone else _MARKER_CHANCE)
             if sure and (not line.by_isotope_pattern or _has_isotope_pattern(work, i, lines, stretch, floor)):
                 marker_area[line.marker] += peak.area
         peaks[peak.place].ion = line.name

@@ -9,7 +9,14 @@ import math
 import numpy as np
 
 from spmsd.arrays import Array, Floats, Ints
-from spmsd.calibration.density import STUDENT_PEAK, UNKNOWN_SHARE, robust_weight, student, unknown_ion
+from spmsd.calibration.density import (
+    STUDENT_PEAK,
+    UNKNOWN_SHARE,
+    robust_weight,
+    student,
+    unknown_inorganic_density,
+    unknown_ion,
+)
 from spmsd.calibration.index import BUCKETS_PER_U
 from spmsd.calibration.prior import SATURATED
 from spmsd.calibration.workspace import FITTED_PEAKS, neighbour
@@ -21,7 +28,7 @@ _LOG_RATIO_SD = 0.25
 # A peak that scatters more than this is always near some rare ion. It gets that name, but is fitted as unknown.
 _CROWDED_TH = 0.005
 
-# What a sweep returns. A pull is the slope of the log likelihood, a weight its curvature; each is summed times 1, u, u^2.
+# What a sweep returns. A pull is the log likelihood's slope and a weight its curvature, summed times 1, u and u^2.
 SUMS = np.dtype(
     [
         ("log_ratio", "f8"),
@@ -35,7 +42,7 @@ SUMS = np.dtype(
 )
 
 
-def new_scratch(family_count: int) -> tuple[Floats, Floats]:
+def new_sweep_scratch(family_count: int) -> tuple[Floats, Floats]:
     """Each fitted peak's share in each family, with a spare row and a row of totals; and room for one peak's leads."""
     return np.zeros((FITTED_PEAKS + 2, family_count)), np.zeros(_MOST_LEADS)
 
@@ -124,6 +131,7 @@ def sweep(
         unknown_precision = 1.0 / (spread * spread + sigma * sigma)
         unknown *= ion_share * UNKNOWN_SHARE * STUDENT_PEAK * math.sqrt(unknown_precision)
         unknown *= student((u - unknown_u) ** 2 * unknown_precision)
+        inorganic = ion_share * unknown_inorganic_density(u, sigma * sigma)
         isotope = 0.0
         if peak.isotope_chance > 0:
             isotope = (
@@ -133,7 +141,7 @@ def sweep(
         first = first_lead[min(max(int((u - _REACH_SIGMA * sigma) * BUCKETS_PER_U), 0), len(first_lead) - 1)]
         while first < len(leads) and leads[first].u < u - _REACH_SIGMA * sigma:
             first += 1
-        count, rough = 0, background + unknown + isotope
+        count, rough = 0, background + unknown + inorganic + isotope
         while count < _MOST_LEADS and first + count < len(leads) and leads[first + count].u < u + _REACH_SIGMA * sigma:
             lead = leads[first + count]
             density = scale * lead.share_of_family * shares[total_row, lead.family]
@@ -150,7 +158,7 @@ def sweep(
                 seen = _isotopes_seen(work, i, lines, last_line, stretch, floor, 0.0)
             lead_density[c] *= seen
             known += lead_density[c]
-        total = background + unknown + known
+        total = background + unknown + inorganic + known
 
         peak.line, peak.line_chance, peak.support = -1, 0.0, 0.0
         peak_weight = peak_pull = pull_squared = line_chance = support = 0.0

@@ -54,7 +54,7 @@ def new_prior(preset: Preset) -> Array:
     prior["var_stretch"] = stretch_sd**2
     prior["covariance"] = -PIVOT_U * stretch_sd**2
     prior["var_offset"] = shift_sd**2 + (PIVOT_U * stretch_sd) ** 2
-    prior["noise_share"] = 0.1
+    prior["noise_share"] = 0.15
     prior["variance"] = (preset.scatter * np.array([1.2, 1.0, 0.9, 0.8, 0.8, 1.5])) ** 2
     prior["background_share"] = [0.4, 0.2, 0.1, 0.05, 0.03, 0.02]
     return prior

@@ -14,8 +14,6 @@ _SEARCHED_PEAKS = 16
 _MOST_CELLS = 25_000
 _LONGEST_ROW = 1024
 _MOST_MAXIMA = 1024
-# The tables know no isotopes or families, so they can rank an axis this many nats too low.
-_MARGIN = 8.0
 
 
 def new_search_scratch() -> tuple[Array, Floats]:
@@ -31,11 +29,15 @@ def search(
     instrument: Any,
     normal: Normal,
     reach_sd: float,
+    margin: float,
     row: Array,
     maxima: Floats,
     starts: Floats,
 ) -> tuple[int, float]:
-    """Fill `starts` with the stretch and offset of separate maxima, best first. Returns their count and the step."""
+    """Fill `starts` with the stretch and offset of separate maxima, best first. Returns their count and the step.
+
+    The tables know no isotopes or families, so maxima up to `margin` nats below the best are kept.
+    """
     n = min(len(order), _SEARCHED_PEAKS)
     pivot = spread = sigma = 0.0
     for rank in range(n):
@@ -80,23 +82,23 @@ def search(
         row_prior = log_density(normal, stretch, offset)
         for cell in range(cells):
             value = row[cell]
-            if value + row_prior < best - _MARGIN:
+            if value + row_prior < best - margin:
                 continue
             if (cell > 0 and value < row[cell - 1]) or (cell + 1 < cells and value <= row[cell + 1]):
                 continue
             score = value + log_density(normal, stretch, offset + (cell - half) * step)
-            if score > best - _MARGIN:
+            if score > best - margin:
                 best = max(best, score)
                 if found == _MOST_MAXIMA:
-                    found = _drop_weak(maxima, best)
+                    found = _drop_weak(maxima, best, margin)
                 maxima[found, 0], maxima[found, 1], maxima[found, 2] = stretch, offset + (cell - half) * step, score
                 found += 1
-    return _separate(maxima[:found], best, pivot, spread, 3.0 * step, starts), step
+    return _separate(maxima[:found], best - margin, pivot, spread, 3.0 * step, starts), step
 
 
 @inner
-def _drop_weak(maxima: Floats, best: float) -> int:
-    margin, kept = _MARGIN, len(maxima)
+def _drop_weak(maxima: Floats, best: float, margin: float) -> int:
+    kept = len(maxima)
     while kept > len(maxima) // 2:
         count, kept = kept, 0
         for i in range(count):
@@ -109,9 +111,9 @@ def _drop_weak(maxima: Floats, best: float) -> int:
 
 
 @inner
-def _separate(maxima: Floats, best: float, pivot: float, spread: float, apart: float, starts: Floats) -> int:
+def _separate(maxima: Floats, least: float, pivot: float, spread: float, apart: float, starts: Floats) -> int:
     for count in range(len(starts)):
-        top, top_score = -1, best - _MARGIN
+        top, top_score = -1, least
         for i in range(len(maxima)):
             if maxima[i, 2] > top_score:
                 top, top_score = i, maxima[i, 2]

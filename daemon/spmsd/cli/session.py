@@ -6,7 +6,7 @@ import threading
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn, cast
 
 import typer
 
@@ -55,7 +55,7 @@ def read_options(
     from spmsd.formats.items import ReadOptions
     from spmsd.formats.times import TimeReader
 
-    times = TimeReader(timezone, date_order and date_order.value, lambda guess: say(f"note: {guess}"))
+    times = TimeReader(timezone, cast(Any, date_order), lambda guess: say(f"note: {guess}"))
     return ReadOptions(times, read_cal(cal) if cal else None, **others)
 
 

@@ -9,7 +9,7 @@ from pathlib import Path, PurePosixPath
 from spmsd.formats.detect import is_candidate, natural_order, without_derived
 from spmsd.logs import LimitedLog
 
-# A folder's time of change is coarse, and a share may cache it. So young folders are always listed, and all now and then.
+# A folder's time of change is coarse, and a share may cache it. So young ones are listed, and all at times.
 _YOUNG_S, _LIST_ALL_EVERY_S = 5.0, 30.0
 
 

@@ -12,6 +12,7 @@ from spmsd.formats.items import Item, Skipped
 from spmsd.formats.mzml import read_mzml
 from spmsd.formats.sssda import read_sssda
 from spmsd.formats.tofdaq import read_tofdaq
+from spmsd.text import detect_encoding
 
 
 class Format(NamedTuple):
@@ -26,7 +27,6 @@ MSGPACK, JSON_LINES = Format("msgpack", messages.read_msgpack), Format("jsonl", 
 JOURNAL, PARQUET = Format("journal", messages.read_journal), Format("parquet", messages.read_parquet)
 _BY_MAGIC = {
     b"PK\x03\x04": AMZ,
-    b"\x89HDF": Format("tofdaq", read_tofdaq),
     b"MATLAB ": Format("sssda", read_sssda),
     b"SQLite format 3": JOURNAL,
     b"PAR1": PARQUET,
@@ -60,11 +60,14 @@ def detect(path: Path) -> Format:
     for magic, known in _BY_MAGIC.items():
         if head.startswith(magic):
             return known
+    # TofDaq puts a block of its own before the HDF5 signature.
+    if any(head.startswith(b"\x89HDF", offset) for offset in (0, *(2**power for power in range(9, 16)))):
+        return Format("tofdaq", read_tofdaq)
     if atofms.is_ams(head):
         return AMS
     if messages.is_msgpack(head):
         return MSGPACK
-    text = head.decode(delimited.detect_encoding(head), errors="replace").lstrip()
+    text = head.decode(detect_encoding(head), errors="replace").lstrip()
     if text.startswith("<") and re.search("<(indexed)?mzML", text):
         return Format("mzml", read_mzml)
     if text.startswith("{"):

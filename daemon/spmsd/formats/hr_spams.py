@@ -31,7 +31,9 @@ def read_hr_spams(paths: list[Path], options: ReadOptions) -> Iterator[Item]:
     try:
         if mark != ".":
             raise ValueError(mark)
-        values = np.loadtxt(lines[first - 1 :], delimiter=delimiter.strip(" ") or None, usecols=range(4), ndmin=2)
+        values: Floats = np.loadtxt(
+            lines[first - 1 :], delimiter=delimiter.strip(" ") or None, usecols=range(4), ndmin=2
+        )
     except ValueError:
         values = _read_slowly(lines, first, delimiter, mark)
     pos, neg = (

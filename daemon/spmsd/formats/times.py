@@ -41,9 +41,8 @@ class TimeReader:
 
     def from_datetime(self, moment: datetime) -> float:
         if moment.tzinfo is None and self._zone is None and self._on_guess:
-            self._on_guess(
-                f"times name no zone and are read as this computer's ({datetime.now().astimezone().tzname()}); --timezone sets another"
-            )
+            local = datetime.now().astimezone().tzname()
+            self._on_guess(f"times name no zone and are read as this computer's ({local}); --timezone sets another")
             self._on_guess = None
         return (moment if moment.tzinfo else moment.replace(tzinfo=self._zone)).timestamp()
 
@@ -73,7 +72,9 @@ class TimeReader:
             with warnings.catch_warnings():
                 warnings.simplefilter("error")
                 # Two defaults that differ show whether the text itself names a whole date.
-                moments = {parser.parse(tidied, datetime(2000 + i, 1 + i, 1 + i), dayfirst=day_first) for i in (0, 2)}
+                moments = {
+                    parser.parse(tidied, default=datetime(2000 + i, 1 + i, 1 + i), dayfirst=day_first) for i in (0, 2)
+                }
         except (ValueError, OverflowError, Warning):
             moments = set()
         if len(moments) != 1:

@@ -25,7 +25,9 @@ CREATE TABLE particles (
     raw BLOB NOT NULL
 );
 CREATE INDEX particles_by_seq ON particles (run_key, seq);
-CREATE TABLE events (id INTEGER PRIMARY KEY, kind TEXT NOT NULL, key TEXT UNIQUE, n INTEGER NOT NULL, body BLOB NOT NULL);
+CREATE TABLE events (
+    id INTEGER PRIMARY KEY, kind TEXT NOT NULL, key TEXT UNIQUE, n INTEGER NOT NULL, body BLOB NOT NULL
+);
 CREATE INDEX events_by_kind ON events (kind, id);
 CREATE TABLE state (id INTEGER PRIMARY KEY CHECK (id = 1), body BLOB NOT NULL);
 PRAGMA application_id = {APPLICATION_ID};

@@ -59,12 +59,13 @@ class JournalWriter:
         return stored + [row.fingerprint for row in self.waiting if row.seq == seq and row.run_key == run_key]
 
     def last_seq(self, run_key: int) -> int | None:
-        return (self._query("SELECT max(seq) FROM particles WHERE run_key = ?", run_key) or [None])[0]
+        return next(iter(self._query("SELECT max(seq) FROM particles WHERE run_key = ?", run_key)), None)
 
     def trim(self, most_bytes: float, oldest_uptime_s: float) -> None:
         """Delete some of the oldest particles, if there are too many or they are too old. The last one stays."""
         sizes = self._query(
-            "SELECT (page_count - freelist_count) * page_size FROM pragma_page_count, pragma_freelist_count, pragma_page_size"
+            "SELECT (page_count - freelist_count) * page_size "
+            "FROM pragma_page_count, pragma_freelist_count, pragma_page_size"
         )
         oldest = self._query("SELECT min(n) FROM particles")
         if not (sizes and oldest and self._connection) or oldest[0] is None:
@@ -82,9 +83,10 @@ class JournalWriter:
         end = min(max(young[0] if young else reach, first + surplus), reach)
         if end > first:
             self._query("DELETE FROM particles WHERE n < ?", end)
-            # The latest start is kept: it tells which settings the particles after it had.
+            # Starts are kept: they tell which settings the particles after them had.
             self._query(
-                "DELETE FROM events WHERE id IN (SELECT id FROM events ORDER BY id LIMIT 100) AND n < ? AND kind != 'start'",
+                "DELETE FROM events WHERE id IN (SELECT id FROM events ORDER BY id LIMIT 100) "
+                "AND n < ? AND kind != 'start'",
                 end,
             )
 

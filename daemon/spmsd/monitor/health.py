@@ -63,9 +63,9 @@ class _Polarity(Struct):
         if change := self.shift_ppm.change():
             ppm, error = change
             fault = (
-                f"The {word} mass scale has moved {ppm:+,.0f} ppm from its baseline ({ppm * 1e-6 * SHIFT_AT_MZ:+.2f} Th "
-                f"at m/z {SHIFT_AT_MZ:.0f}). Calibration follows it. Check the temperature and the high voltages; "
-                "`spmsd baseline` shows the current axis and can accept it."
+                f"The {word} mass scale has moved {ppm:+,.0f} ppm from its baseline "
+                f"({ppm * 1e-6 * SHIFT_AT_MZ:+.2f} Th at m/z {SHIFT_AT_MZ:.0f}). Calibration follows it. Check the "
+                "temperature and the high voltages; `spmsd baseline` shows the current axis and can accept it."
             )
             bad = abs(ppm) > max(settings.drift_ppm, _SURE_ERRORS * error)
             yield "mass_drift", fault if bad else None, abs(ppm) < max(settings.drift_ppm / 2, 2 * error)

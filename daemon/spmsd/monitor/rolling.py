@@ -6,6 +6,7 @@ it ages. So a window's start is right to about 4 % of its length, and memory doe
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -72,7 +73,7 @@ class Rolling:
 
         slot = seconds // (self._lengths_s[0] / BUCKETS_PER_WINDOW)
         edges = [0, *(np.flatnonzero(np.diff(slot)) + 1).tolist(), len(table)]
-        for first, end in zip(edges, edges[1:], strict=False):
+        for first, end in pairwise(edges):
             peaks = slice(first_peak[first], first_peak[end])
             chunk = Listed(cell[peaks].copy(), area[peaks].copy(), peak_count[first:end].copy(), bits[first:end].copy())
             counts = (rows[:, first:end] @ groups[first:end].astype(np.float32)).astype(np.int64)

@@ -100,7 +100,7 @@ class Engine:
             with suppress(wire.BadMessage):
                 particles.append(wire.decode_particle(body))
         found: list[Axis | None] = [None, None]
-        for polarity in np.flatnonzero(search.wanted):
+        for polarity in np.flatnonzero(search.wanted).tolist():
             sent = [(particle.pos, particle.neg)[polarity] for particle in particles]
             spectra = [s for s in sent if s is not None and self._coarse_axis(s, polarity, (None, None)) is None]
             summed = _summed_trace(spectra)
@@ -206,9 +206,9 @@ class Engine:
 
 def _compacted(ion: Ints, ion_count: int) -> tuple[Ints, Ints]:
     """The ions that occur, and `ion` renumbered to point into them. -1 stays."""
-    renumbered = np.zeros(ion_count + 1, np.int64)
-    renumbered[ion] = 1
-    occurring = np.flatnonzero(renumbered[:-1])
+    occurs, renumbered = np.zeros(ion_count + 1, bool), np.empty(ion_count + 1, np.int64)
+    occurs[ion] = True
+    occurring = occurs[:-1].nonzero()[0]
     renumbered[occurring], renumbered[-1] = np.arange(len(occurring)), -1
     return occurring, renumbered[ion]
 

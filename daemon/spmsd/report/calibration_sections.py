@@ -1,9 +1,13 @@
 """The report's first half: what the calibration did."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from spmsd import analysis
 from spmsd.analysis import Campaign
+from spmsd.analysis.accuracy import LineFits
+from spmsd.arrays import Floats
 from spmsd.chemistry.naming import IonNamer
 from spmsd.plotting import drawn_spectrum, ion_labels, plot_text
 from spmsd.report.figures import RAW, SIDES, Figure, Section, Table, annotations, edges_for, histogram, line
@@ -95,7 +99,7 @@ def lines_and_entropy(campaign: Campaign) -> Section:
     section = Section(
         "Slopes, intercepts and information", "Each spectrum's line of exact on raw m/z, over its labelled peaks. "
     )
-    columns = {
+    columns: dict[str, Callable[[LineFits], Floats]] = {
         "slope": lambda fit: fit.slope,
         "intercept (Th)": lambda fit: fit.intercept_th,
         "log10(1 - |r|)": lambda fit: np.log10(1 - fit.abs_r + 1e-12),
@@ -105,8 +109,10 @@ def lines_and_entropy(campaign: Campaign) -> Section:
         data = [histogram(column(fit), edges, *SIDES[polarity]) for polarity, fit in fits.items()]
         section.parts.append(Figure(title, data, plot_text(title), "spectra", height=230))
     if len(gain := analysis.entropy_gain(campaign)):
-        section.text += f"Over unit mass, the Shannon entropy gains {gain.mean():.3f} nat a spectrum on average, and something in {np.mean(gain > 1e-9):.0%} of spectra. "
-        section.text += "False and split peaks add to that too."
+        section.text += (
+            f"Over unit mass, the Shannon entropy gains {gain.mean():.3f} nat a spectrum on average, and something "
+            f"in {np.mean(gain > 1e-9):.0%} of spectra. False and split peaks add to that too."
+        )
         data = [histogram(gain, np.linspace(0, max(gain.max(), 0.01) * 1.001, 50), "gain", SIDES["pos"][1])]
         data[0] |= {"type": "bar", "marker": {"color": SIDES["pos"][1]}}
         section.parts.append(

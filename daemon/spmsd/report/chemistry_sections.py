@@ -1,12 +1,14 @@
 """What the peaks are: the peak table, the Kendrick diagram, the correlogram and the noise."""
 
 from collections import Counter
+from typing import Any
 
 import numpy as np
 
 from spmsd import analysis
 from spmsd.analysis import Campaign
 from spmsd.analysis.peak_table import FittedPeak, mass_accuracy_th
+from spmsd.arrays import Array
 from spmsd.plotting import plot_text
 from spmsd.report.figures import RAW, SIDES, Figure, Section, Table, line
 
@@ -14,12 +16,16 @@ _SHOWN_SERIES = 10
 
 
 def peaks(campaign: Campaign, tables: dict[str, list[FittedPeak]]) -> Section:
-    text = "From a Gaussian fit with widths tied to m/z. Candidates are ranked by exact mass and isotope pattern, the library's ions first"
+    text = (
+        "From a Gaussian fit with widths tied to m/z. Candidates are ranked by exact mass and isotope pattern, "
+        "the library's ions first"
+    )
     section = Section("Peak table", text + ("; the nitrogen rule applies." if campaign.preset.proton_transfer else "."))
     for polarity, table in tables.items():
         rows = [
             [f"{peak.mz:.4f}", f"{peak.area:,.1f}" if peak.area >= 1 else f"{peak.area:.2g}", f"{peak.fwhm_th:.3f}"]
-            + ([f"{c.ion} ({c.error_ppm:+.0f} ppm)" for c in peak.candidates] + [""] * 3)[:3]
+            + [f"{c.ion} ({c.error_ppm:+.0f} ppm)" for c in peak.candidates]
+            + [""] * (3 - len(peak.candidates))
             for peak in table
         ]
         section.parts.append(
@@ -41,16 +47,9 @@ def kendrick(campaign: Campaign, tables: dict[str, list[FittedPeak]]) -> Section
         mz, area = np.array([peak.mz for peak in table]), np.array([peak.area for peak in table])
         ions = np.array([peak.candidates[0].ion if peak.candidates else "" for peak in table])
         defect, sizes = analysis.kendrick_mass_defect(mz), 4 + 12 * (area / area.max()) ** 0.3
-
-        def points(members: list[int], mz=mz, defect=defect, ions=ions) -> dict[str, object]:  # type: ignore[no-untyped-def]
-            return {
-                "x": mz[members].tolist(),
-                "y": defect[members].tolist(),
-                "text": list(map(plot_text, ions[members])),
-            }
-
+        columns = {"x": mz, "y": defect, "text": np.array(list(map(plot_text, ions)))}
         data = [
-            points(list(range(len(mz))))
+            _points(columns, slice(None))
             | {"mode": "markers", "name": "peaks", "marker": {"color": RAW, "size": sizes.tolist()}}
         ]
         for members in analysis.homologous_series(mz, tolerance_ppm)[:_SHOWN_SERIES]:
@@ -59,7 +58,8 @@ def kendrick(campaign: Campaign, tables: dict[str, list[FittedPeak]]) -> Section
             ]
             if kind and count >= 2:
                 data.append(
-                    points(members) | {"mode": "lines+markers", "name": f"type {plot_text(kind)}", "line": {"width": 1}}
+                    _points(columns, members)
+                    | {"mode": "lines+markers", "name": f"type {plot_text(kind)}", "line": {"width": 1}}
                 )
         span = 6 // len(tables)
         section.parts.append(
@@ -76,11 +76,16 @@ def kendrick(campaign: Campaign, tables: dict[str, list[FittedPeak]]) -> Section
     return section
 
 
+def _points(columns: dict[str, Array], rows: slice | list[int]) -> dict[str, Any]:
+    return {key: column[rows].tolist() for key, column in columns.items()}
+
+
 def correlogram_and_noise(campaign: Campaign, tables: dict[str, list[FittedPeak]]) -> Section:
     section = Section(
         "Correlogram, noise and detection limit",
-        f"Both come from whole-mass time series in steps of {campaign.bin_s:,.0f} s. Noise is what lies half-way between whole masses. The "
-        "detection limit is a power law through three times its standard deviation; divide it by the transmission.",
+        f"Both come from whole-mass time series in steps of {campaign.bin_s:,.0f} s. Noise is what lies "
+        "half-way between whole masses. The detection limit is a power law through three times its standard "
+        "deviation; divide it by the transmission.",
     )
     for polarity, table in tables.items():
         (word, colour), noise = SIDES[polarity], analysis.noise(campaign, polarity)

@@ -22,6 +22,7 @@ from spmsd.report.figures import (
     line,
     utc_text,
 )
+from spmsd.wire import POLARITIES
 
 _MATRIX_MARKERS, _PLUME_SPECTRA = 16, 4
 
@@ -159,7 +160,7 @@ def trace_elements(campaign: Campaign, library: Library) -> Section:
         if (marker.by_isotope_pattern or marker.name == "Pb+") and campaign.markers[marker.name]:
             entry = library.entries[marker.entry]
             mz, ratios = zip(*((isotope.mz, isotope.ratio) for isotope in entry.lines), strict=True)
-            mean = analysis.mean_spectrum(campaign, list(("pos", "neg"))[entry.ion.polarity], marker.name)
+            mean = analysis.mean_spectrum(campaign, POLARITIES[entry.ion.polarity], marker.name)
             drawn = drawn_spectrum(mean.intensity, campaign.preset, min(mz) - 1, max(mz) + 1, 800)
             height = max((y for x, y in zip(drawn["x"], drawn["y"], strict=True) if abs(x - mz[0]) < 0.2), default=0)
             dots = {

@@ -19,6 +19,8 @@ def _plain(value: Any) -> Any:
         return {key if isinstance(key, str) else str(_plain(key)): _plain(inner) for key, inner in value.items()}
     if isinstance(value, list | tuple):
         return list(map(_plain, value))
+    if isinstance(value, float):
+        return float(value)
     if isinstance(value, bytes):
         return base64.b64encode(value).decode()
-    return value if value is None or isinstance(value, str | int | float) else str(value)
+    return value if value is None or isinstance(value, str | int) else str(value)

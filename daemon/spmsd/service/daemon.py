@@ -131,7 +131,7 @@ class Daemon:
 
     def run(self) -> None:
         """Until SIGTERM or SIGINT, and then until what was taken in is published."""
-        # Other threads may hold the interpreter only briefly, and the collector need not look at the start-up's objects.
+        # Other threads may hold the interpreter only briefly, and the collector may skip the start-up's objects.
         sys.setswitchinterval(0.0005)
         gc.collect()
         gc.freeze()
@@ -151,7 +151,9 @@ class Daemon:
         watched: list[Any] = [(socket, _READABLE) for socket in (*inputs, *answers)]
         watched += [(w.channel.fileno(), _READABLE | _WRITABLE if w.unsent else _READABLE) for w in self.pool.workers]
         wait_s = max(self._ticked_at + _TICK_S - time.monotonic(), 0)
-        ready = dict(zmq.zmq_poll(watched, int(1000 * wait_s) + 1)) if watched else time.sleep(wait_s) or {}
+        if not watched:
+            time.sleep(wait_s)
+        ready = dict(zmq.zmq_poll(watched, int(1000 * wait_s) + 1))
         with self.lock:
             now = self._stepped_at = time.monotonic()
             if any(socket in ready for socket in inputs):

@@ -51,10 +51,14 @@ class HttpServer:
         }
         logging.getLogger("waitress.queue").setLevel(logging.ERROR)
         try:
-            limits = {"max_request_body_size": 4096, "max_request_header_size": 16384, "channel_timeout": 30}
+            limits: dict[str, Any] = {
+                "max_request_body_size": 4096,
+                "max_request_header_size": 16384,
+                "channel_timeout": 30,
+            }
             self._server: Any = create_server(
                 self._application, listen=address, threads=3, ident="spmsd", asyncore_use_poll=True, **limits
-            )  # type: ignore[arg-type]
+            )
         except (OSError, ValueError) as error:
             raise UserError(f"cannot listen on {address}: {getattr(error, 'strerror', None) or error}") from None
         if not is_loopback(address.rpartition(":")[0]):

@@ -6,7 +6,6 @@ from collections import deque
 from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
-from typing import Any
 
 import msgspec
 import numpy as np
@@ -166,10 +165,18 @@ class Ledger:
     def _state(self) -> bytes:
         dispatcher = self._dispatcher
         priors = {source: prior_fields(learned) for source, learned in dispatcher.learned.items()}
-        accounts: tuple[Any, ...] = (self.starts, self.totals, list(self.tracker.runs.values()), self.board.active)
-        return wire.encode(
-            SavedState(self.next_n, self.uptime_s, *accounts, self._config.instrument, priors, dispatcher.gate.found)
+        state = SavedState(
+            next_n=self.next_n,
+            uptime_s=self.uptime_s,
+            starts=self.starts,
+            totals=self.totals,
+            runs=list(self.tracker.runs.values()),
+            alerts=self.board.active,
+            instrument=self._config.instrument,
+            priors=priors,
+            found_axes=dispatcher.gate.found,
         )
+        return wire.encode(state)
 
     def _recover(self) -> tuple[SavedState, GapTracker]:
         if self.journal.fault is None:

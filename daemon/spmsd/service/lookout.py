@@ -1,4 +1,4 @@
-"""The monitor at work in the daemon: fed in portions, restored after a start, and joined by the alerts that need a clock."""
+"""The monitor in the daemon: fed in portions, restored at a start, and joined by the alerts that need a clock."""
 
 import sqlite3
 import time
@@ -184,7 +184,8 @@ class Lookout:
             )
         while journal.set_aside_paths:
             self._damaged_at, self._ledger.state_changed = now, True
-            message = f"The journal was damaged. It is kept as {journal.set_aside_paths.pop()}, and a new one is begun. Check the disk."
+            kept = journal.set_aside_paths.pop()
+            message = f"The journal was damaged. It is kept as {kept}, and a new one is begun. Check the disk."
             self._post("journal_damaged", True, "", message)
         if now - self._damaged_at > _DAMAGE_ALERT_S:
             self._post("journal_damaged", False, "", "The new journal has been sound for an hour.")

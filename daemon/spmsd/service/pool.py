@@ -43,7 +43,7 @@ class Worker(Generic[_T]):
             self.process = subprocess.Popen(
                 command, stdin=subprocess.DEVNULL, pass_fds=[theirs.fileno()], env=environment
             )
-        self.was_warm = False
+        self.was_warm, self.unsent = False, memoryview(b"")
         self.task: _T | None = None
         self.set_up(setup)
 

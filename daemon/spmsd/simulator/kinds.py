@@ -26,15 +26,51 @@ SHIP = Kind(
     "ship", _ions("V+ 9000 VO+ 4500 Ni+ 900 Fe+ 1200 Na+ 700 Ca+ 500 C3+ 300 HSO4- 9000 SO3- 900 SO4- 700"), 280
 )
 BACKGROUND = {
-    Kind("soot", _ions("C+ 3000 C2+ 1500 C3+ 6000 C4+ 1800 C5+ 1500 C7+ 300 K+ 400 C2- 2500 C3- 1800 C4- 2000 C6- 500 HSO4- 900"), 220): 0.2,
-    Kind("organic", _ions(_AGED + "C+ 900 C2H3+ 2500 C3H+ 2000 C3H3+ 2200 C3H5+ 900 C2H3O+ 3500 C4H2+ 1100 C4H3+ 1800 C3H5O+ 500 C5H3+ 800 C6H5+ 600 C2HO4- 500 C2H3O5S- 150 C3H5O5S- 120"), 420, 5): 0.27,
-    Kind("biomass", _ions(_AGED + "K+ 22000 Na+ 600 C3+ 700 C2H3O+ 500 K2Cl+ 400 K3SO4+ 250 CN- 4000 CNO- 2200 CHO2- 500 C2H3O2- 450"), 380, 1): 0.25,
-    Kind("sea salt", _ions("Na+ 30000 K+ 2200 Mg+ 1200 Na2+ 500 Na2O+ 700 Na2Cl+ 3000 Cl- 5000 NaCl- 600 NaCl2- 1800 O- 500 NO3- 2500"), 1300): 0.12,
-    Kind("dust", _ions("Al+ 5000 Ca+ 9000 CaO+ 1200 CaOH+ 1500 Fe+ 1800 K+ 3000 Ti+ 500 TiO+ 400 Li+ 200 O- 1200 SiO2- 900 SiO3- 1500 PO3- 900 NO3- 2500"), 1500): 0.08,
-    Kind("amine", _ions(_AGED + "NH4+ 1500 C3H8N+ 2200 C3H9N+ 3000 C5H12N+ 900 K+ 1500 C2H3+ 600 H(NO3)2- 600"), 650, 1): 0.05,
+    Kind(
+        "soot",
+        _ions(
+            "C+ 3000 C2+ 1500 C3+ 6000 C4+ 1800 C5+ 1500 C7+ 300 K+ 400 C2- 2500 C3- 1800 C4- 2000 C6- 500 HSO4- 900"
+        ),
+        220,
+    ): 0.2,
+    Kind(
+        "organic",
+        _ions(
+            _AGED + "C+ 900 C2H3+ 2500 C3H+ 2000 C3H3+ 2200 C3H5+ 900 C2H3O+ 3500 C4H2+ 1100 C4H3+ 1800 C3H5O+ 500 "
+            "C5H3+ 800 C6H5+ 600 C2HO4- 500 C2H3O5S- 150 C3H5O5S- 120"
+        ),
+        420,
+        5,
+    ): 0.27,
+    Kind(
+        "biomass",
+        _ions(
+            _AGED + "K+ 22000 Na+ 600 C3+ 700 C2H3O+ 500 K2Cl+ 400 K3SO4+ 250 CN- 4000 CNO- 2200 CHO2- 500 C2H3O2- 450"
+        ),
+        380,
+        1,
+    ): 0.25,
+    Kind(
+        "sea salt",
+        _ions(
+            "Na+ 30000 K+ 2200 Mg+ 1200 Na2+ 500 Na2O+ 700 Na2Cl+ 3000 Cl- 5000 NaCl- 600 NaCl2- 1800 O- 500 NO3- 2500"
+        ),
+        1300,
+    ): 0.12,
+    Kind(
+        "dust",
+        _ions(
+            "Al+ 5000 Ca+ 9000 CaO+ 1200 CaOH+ 1500 Fe+ 1800 K+ 3000 Ti+ 500 TiO+ 400 Li+ 200 O- 1200 "
+            "SiO2- 900 SiO3- 1500 PO3- 900 NO3- 2500"
+        ),
+        1500,
+    ): 0.08,
+    Kind(
+        "amine", _ions(_AGED + "NH4+ 1500 C3H8N+ 2200 C3H9N+ 3000 C5H12N+ 900 K+ 1500 C2H3+ 600 H(NO3)2- 600"), 650, 1
+    ): 0.05,
     Kind("smelter", _ions(_AGED + "Pb+ 4000 Zn+ 1800 Cu+ 900 Fe+ 2500 K+ 3500 Na+ 2500 Cd+ 300 Cl- 2500"), 600): 0.02,
     SHIP: 0.01,
-}  # fmt: skip
+}
 _METALS = "Li Mg Al Ca Ti V Cr Mn Fe Co Ni Cu Zn Ga Rb Sr Zr Mo Ag Cd Sn Sb Cs Ba La Ce W Pb Bi"
 _ANIONS = "O OH F Cl Br I CN CNO NO2 NO3 HSO4 SO3 PO2 PO3 SiO3 AlO2 BO2 C2H C4H CHO2 C3H3O4 CH3SO3 C2 C4"
 
@@ -42,8 +78,8 @@ _ANIONS = "O OH F Cl Br I CN CNO NO2 NO3 HSO4 SO3 PO2 PO3 SiO3 AlO2 BO2 C2H C4H 
 def odd_organic(random: np.random.Generator) -> str:
     """A formula of any degree of oxidation and saturation, without its charge."""
     carbon = int(random.integers(5, 19))
-    counts = (carbon, random.integers(2, 2 * carbon), random.integers(0, 3) // 2, random.integers(0, 5))
-    return "".join(spell(symbol, int(count)) for symbol, count in zip("CHNO", counts, strict=True))
+    counts = (carbon, int(random.integers(2, 2 * carbon)), int(random.random() < 1 / 3), int(random.integers(0, 5)))
+    return "".join(spell(symbol, count) for symbol, count in zip("CHNO", counts, strict=True))
 
 
 def invented_kinds(random: np.random.Generator, count: int) -> dict[Kind, float]:

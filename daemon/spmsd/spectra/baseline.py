@@ -2,11 +2,13 @@
 
 import math
 
+import numpy as np
+
 from spmsd.arrays import Array, Floats
 from spmsd.compiled import inner
 
 BLOCK = 256
-PROBES = 15
+PROBES = 11
 _REACH_BLOCKS = 2
 
 
@@ -31,28 +33,40 @@ def subtract_baseline(signal: Array, baseline: Floats, noise: Floats, spare: Flo
         for probe in range(PROBES):
             few[probe] = part[probe * len(part) // PROBES]
         centre = median_of_few(few[:PROBES])
-        deviation = 0.0
-        for i in range(len(part)):
-            deviation += abs(part[i] - centre)
-        # Mean and spread of the samples near the median. Unlike a median deviation, this survives sparse counts.
-        reach, mean, spread = 2.5 * deviation / len(part), 0.0, 0.0
-        for _ in range(3):
-            count = total = squares = 0.0
-            for i in range(len(part)):
-                excess = part[i] - centre
-                near = 1.0 if abs(excess) <= reach else 0.0
-                count, total, squares = count + near, total + near * excess, squares + near * excess * excess
-            mean = total / max(count, 1.0)
-            spread = math.sqrt(max(squares / max(count, 1.0) - mean * mean, 0.0))
-            reach = abs(mean) + 3.0 * spread
-        baseline[block], noise[block] = centre + mean, 1.05 * spread if spread > 0 else 3.0 * deviation / len(part)
+        baseline[block], noise[block] = _level_and_spread(part, np.float32(centre))
     _median_filter(baseline, spare, few)
     _median_filter(noise, spare, few)
     for block in range(-1, blocks):
         first = block * BLOCK + BLOCK // 2
         left, right = baseline[max(block, 0)], baseline[min(block + 1, blocks - 1)]
-        for i in range(max(first, 0), min(first + BLOCK, len(signal))):
-            signal[i] -= left + (right - left) * (i - first) / BLOCK
+        part = signal[max(first, 0) : first + BLOCK]
+        start, rise = np.float32(left), np.float32((right - left) / BLOCK)
+        for i in range(len(part)):
+            part[i] -= start + rise * np.float32(i)
+
+
+@inner
+def _level_and_spread(part: Array, centre: np.float32) -> tuple[float, float]:
+    """Of the samples near the median. Unlike a median deviation, this survives sparse counts.
+
+    Sums are in 32 bits and without branches, so that they are vectorised.
+    """
+    zero, one, deviation = np.float32(0), np.float32(1), np.float32(0)
+    for i in range(len(part)):
+        deviation += abs(part[i] - centre)
+    reach, mean, spread = np.float32(2.5 * deviation / len(part)), 0.0, 0.0
+    for _ in range(3):
+        count = total = squares = zero
+        for i in range(len(part)):
+            near = one if abs(part[i] - centre) <= reach else zero
+            excess = near * (part[i] - centre)
+            count, total, squares = count + near, total + excess, squares + excess * excess
+        mean = float(total) / max(float(count), 1.0)
+        spread = math.sqrt(max(float(squares) / max(float(count), 1.0) - mean * mean, 0.0))
+        reach = np.float32(abs(mean) + 3.0 * spread)
+        if count == len(part):
+            break
+    return float(centre) + mean, 1.05 * spread if spread > 0 else 3.0 * float(deviation) / len(part)
 
 
 @inner

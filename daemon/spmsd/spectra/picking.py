@@ -28,7 +28,7 @@ class PeakPicker:
     @staticmethod
     def block_centres(sample_count: int) -> Floats:
         """The samples at which `pick` wants to know the expected width."""
-        return np.minimum(np.arange(0, sample_count, BLOCK) + BLOCK / 2, max(sample_count - 1.0, 0))
+        return np.arange(BLOCK / 2, sample_count + BLOCK / 2, BLOCK).clip(max=sample_count - 1.0)
 
     def pick(self, trace: Array, fwhm_samples: Floats, samples_per_th: Floats, fit_overlaps: bool) -> Array:
         """FOUND_PEAK records, in samples and in order of position; past MAX_PEAKS, the largest.
@@ -41,19 +41,19 @@ class PeakPicker:
         blocks = np.empty((3, len(fwhm_samples)))
         scratch = (np.empty_like(signal), blocks, np.empty(PROBES), self._fit_scratch)
         step = 1.0 if trace.dtype.kind in "iu" else 0.0
-        count = _pick(signal, step, fwhm_samples, samples_per_th, fit_overlaps, self._found, *scratch)
-        found = self._found[:count]
-        keep = found["area"] > 0
-        if count > MAX_PEAKS:
-            keep[np.argsort(found["area"])[:-MAX_PEAKS]] = False
-        found = found[keep]
-        return found[np.argsort(found["x"], kind="stable")] if fit_overlaps else found
+        levels = (float(trace.min()), float(trace.max()), step)
+        count = _pick(signal, levels, fwhm_samples, samples_per_th, fit_overlaps, self._found, *scratch)
+        area = self._found["area"][:count]
+        kept = np.flatnonzero(area > 0)
+        if len(kept) > MAX_PEAKS:
+            kept = kept[np.argsort(area[kept])[-MAX_PEAKS:]]
+        return self._found.take(kept[np.argsort(self._found["x"][kept], kind="stable")])
 
 
 @kernel
 def _pick(
     signal: Array,
-    digit: float,
+    levels: tuple[float, float, float],
     fwhm: Floats,
     samples_per_th: Floats,
     fit_overlaps: bool,
@@ -64,15 +64,14 @@ def _pick(
     fit_scratch: tuple[Floats, ...],
 ) -> int:
     baseline, noise = blocks[0], blocks[1]
-    top = bottom = signal[0]
-    for i in range(len(signal)):
-        top, bottom = max(top, signal[i]), min(bottom, signal[i])
+    bottom, top, digit = levels
     subtract_baseline(signal, baseline, noise, blocks[2], few)
     for block in range(len(noise)):
         # A digitiser's last bit, or a float's, is noise even where the trace is flat.
         noise[block] = max(noise[block], 0.6 * digit, 1e-6 * (top - bottom))
-    _smooth(signal, fwhm, smooth)
-    count = _find_maxima(smooth, noise, found[: 2 * len(found) // 3])
+    is_loud = blocks[2]
+    _smooth(signal, fwhm, noise, is_loud, smooth)
+    count = _find_maxima(smooth, noise, is_loud, found[: 2 * len(found) // 3])
     for i in range(count):
         left = found[i - 1].top if i > 0 else 0
         right = found[i + 1].top if i + 1 < count else len(signal) - 1
@@ -90,12 +89,20 @@ def _half_window(fwhm: float) -> int:
 
 
 @inner
-def _smooth(signal: Array, fwhm: Floats, smooth: Array) -> None:
-    """A moving mean somewhat narrower than a peak."""
+def _smooth(signal: Array, fwhm: Floats, noise: Floats, is_loud: Floats, smooth: Array) -> None:
+    """A moving mean somewhat narrower than a peak. Most blocks hold only noise; they are marked and copied."""
     n = len(signal)
     for block in range(len(fwhm)):
         half = _half_window(fwhm[block])
         first, end = block * BLOCK, min((block + 1) * BLOCK, n)
+        part, copy = signal[first:end], smooth[first:end]
+        threshold, loud = np.float32(_THRESHOLD_SD * noise[block]), np.float32(0)
+        for i in range(len(part)):
+            copy[i] = part[i]
+            loud += np.float32(part[i] > threshold)
+        is_loud[block] = loud
+        if loud == 0:
+            continue
         total, share = 0.0, 1.0 / (2 * half + 1)
         for i in range(first - half - 1, first + half):
             total += signal[min(max(i, 0), n - 1)]
@@ -105,10 +112,13 @@ def _smooth(signal: Array, fwhm: Floats, smooth: Array) -> None:
 
 
 @inner
-def _find_maxima(smooth: Array, noise: Floats, found: Array) -> int:
+def _find_maxima(smooth: Array, noise: Floats, is_loud: Floats, found: Array) -> int:
     count, top, low = 0, -1, math.inf
     for block in range(len(noise)):
         threshold = _THRESHOLD_SD * noise[block]
+        if top < 0 and is_loud[block] == 0:
+            low = 0.0
+            continue
         for i in range(block * BLOCK, min((block + 1) * BLOCK, len(smooth))):
             value = smooth[i]
             if top < 0:
@@ -126,9 +136,9 @@ def _find_maxima(smooth: Array, noise: Floats, found: Array) -> int:
 
 
 @inner
-def _edge(smooth: Array, top: int, limit: int, way: int) -> int:
+def _edge(smooth: Array, top: int, limit: int) -> int:
     """Where a peak ends: at the baseline, or at the lowest point before the next peak."""
-    lowest = i = top
+    lowest, i, way = top, top, 1 if limit > top else -1
     while i != limit and smooth[i] > 0.004 * smooth[top]:
         i += way
         if smooth[i] < smooth[lowest]:
@@ -137,8 +147,8 @@ def _edge(smooth: Array, top: int, limit: int, way: int) -> int:
 
 
 @inner
-def _half_point(smooth: Array, top: int, edge: int, way: int) -> float:
-    half, i = 0.5 * smooth[top], top
+def _half_point(smooth: Array, top: int, edge: int) -> float:
+    half, i, way = 0.5 * smooth[top], top, 1 if edge > top else -1
     while i != edge:
         if smooth[i + way] <= half:
             return float(i + way * (smooth[i] - half) / (smooth[i] - smooth[i + way]))
@@ -152,8 +162,8 @@ def _measure(
 ) -> None:
     peak = one[0]
     top = peak.top
-    first, last = _edge(smooth, top, left, -1), _edge(smooth, top, right, 1)
-    rise, fall = _half_point(smooth, top, first, -1), _half_point(smooth, top, last, 1)
+    first, last = _edge(smooth, top, left), _edge(smooth, top, right)
+    rise, fall = _half_point(smooth, top, first), _half_point(smooth, top, last)
     # A long tail is background to the peaks that stand on it, not part of this one.
     peak.first = max(first, int(rise - 1.5 * (fall - rise)))
     peak.last = min(last, int(fall + 1.5 * (fall - rise)) + 1)

@@ -19,7 +19,7 @@ class Asker:
     """One request at a time."""
 
     def __init__(self, context: Context, endpoint: str, keys: ClientKeys | None, **options: int) -> None:
-        self.endpoint, self._open = endpoint, lambda: connect(new_socket(context, zmq.REQ, keys, **options), endpoint)
+        self.endpoint, self._context, self._keys, self._options = endpoint, context, keys, options
         self.socket: Socket = self._open()
         self.asked_at: float | None = None
 
@@ -57,3 +57,6 @@ class Asker:
 
     def close(self) -> None:
         self.socket.close()
+
+    def _open(self) -> Socket:
+        return connect(new_socket(self._context, zmq.REQ, self._keys, **self._options), self.endpoint)

@@ -50,7 +50,7 @@ class Link:
                     yield frames
 
     def tend(self) -> bool:
-        """Call a few times a second. True if the link was just cut by a frame past the limit, or one that is no ZMTP."""
+        """Call a few times a second. True if a frame past the limit, or a broken one, has just cut the link."""
         now = time.monotonic()
         self._read_events(now)
         if self._heard or self.sockets[-1].poll(0):

@@ -1,16 +1,18 @@
-"""mzML: a centroid spectrum for each polarity of each particle."""
+"""mzML 1.1: a centroid spectrum for each polarity of each particle.
 
-import tempfile
+Filled in from templates, because psims takes 4 ms a spectrum: a day for a campaign.
+"""
+
+import base64
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
+from xml.sax.saxutils import quoteattr
 
-import msgpack
 import numpy as np
-from psims.mzml.writer import PlainMzMLWriter
 
 from spmsd import __version__
-from spmsd.formats.mzml import offline_vocabularies
+from spmsd.arrays import Floats
 from spmsd.results.batches import Results
 from spmsd.text import printable
 from spmsd.wire import POLARITIES
@@ -19,70 +21,89 @@ from spmsd.writers.text import iso_time
 _XML_TYPES = {str: "xsd:string", int: "xsd:long", float: "xsd:double"}
 
 
+def _term(number: int, name: str, value: str = "", unit: tuple[str, str] | None = None) -> str:
+    units = f' unitCvRef="{unit[0][:2]}" unitAccession="{unit[0]}" unitName="{unit[1]}"' if unit else ""
+    return f'<cvParam cvRef="MS" accession="MS:{number}" name="{name}" value="{value}"{units}/>'
+
+
+_CONTENT = _term(1000579, "MS1 spectrum") + _term(1000127, "centroid spectrum")
+_HEAD = f"""<?xml version="1.0" encoding="utf-8"?>
+<mzML xmlns="http://psi.hupo.org/ms/mzml" version="1.1.0">
+<cvList count="2">
+<cv id="MS" fullName="PSI Mass Spectrometry Ontology" URI="http://purl.obolibrary.org/obo/ms/psi-ms.obo"/>
+<cv id="UO" fullName="Unit Ontology" URI="http://purl.obolibrary.org/obo/uo.obo"/>
+</cvList>
+<fileDescription><fileContent>{_CONTENT}</fileContent></fileDescription>
+<softwareList count="1"><software id="spmsd" version="{__version__}">
+{_term(1000799, "custom unreleased software tool", "spmsd")}</software></softwareList>
+<instrumentConfigurationList count="1"><instrumentConfiguration id="instrument">
+{_term(1000031, "instrument model")}</instrumentConfiguration></instrumentConfigurationList>
+<dataProcessingList count="1"><dataProcessing id="calibration"><processingMethod order="0" softwareRef="spmsd">
+{_term(1001485, "m/z calibration")}{{provenance}}</processingMethod></dataProcessing></dataProcessingList>
+"""
+_RUN = """<run id="particles" defaultInstrumentConfigurationRef="instrument" startTimeStamp="{start}">
+<spectrumList defaultDataProcessingRef="calibration" count={count:<24}>
+"""
+_SPECTRUM = f"""<spectrum index="{{index}}" id="scan={{scan}}" defaultArrayLength="{{length}}">
+{_CONTENT}{_term(1000511, "ms level", "1")}{{polarity}}{{parameters}}
+<scanList count="1">{_term(1000795, "no combination")}
+<scan>{_term(1000016, "scan start time", "{seconds:.3f}", ("UO:0000010", "second"))}</scan></scanList>
+<binaryDataArrayList count="2">{{mz}}{{area}}</binaryDataArrayList></spectrum>
+"""
+_SCANS = {"pos": _term(1000130, "positive scan"), "neg": _term(1000129, "negative scan")}
+_ENCODING = _term(1000523, "64-bit float") + _term(1000576, "no compression")
+_MZ_ARRAY = _term(1000514, "m/z array", unit=("MS:1000040", "m/z"))
+_AREA_ARRAY = _term(1000515, "intensity array", unit=("MS:1000131", "number of detector counts"))
+
+
 def write_mzml(path: Path, batches: Iterable[Results], about: str) -> None:
-    # The format wants the number of spectra before the first, so they wait in a file.
-    with tempfile.TemporaryFile(dir=path.parent) as spool:
-        count, start = 0, None
-        for batch in batches:
-            spool.writelines(batch.bodies)
-            count += sum(polarity in message for message in batch.messages for polarity in POLARITIES)
-            start = batch.messages[0]["time"] if start is None else start
-        spool.seek(0)
-        start = round(start, 3) if start is not None and isinstance(iso_time(start), str) else 0.0
-        with (
-            path.open("wb") as file,
-            PlainMzMLWriter(file, close=False, vocabulary_resolver=offline_vocabularies()) as writer,
-        ):
-            _write_header(writer, about)
-            with writer.run(id="particles", start_time=iso_time(start)), writer.spectrum_list(count=count):
-                messages = msgpack.Unpacker(spool, strict_map_key=False)
-                spectra = (
-                    (message, polarity) for message in messages for polarity in POLARITIES if polarity in message
-                )
-                for index, (message, polarity) in enumerate(spectra):
-                    _write_spectrum(writer, index, message, polarity, start)
-                    # psims remembers every spectrum's id, which no later element here refers to.
-                    writer.context["Spectrum"].clear()
+    count, start = 0, 0.0
+    with path.open("wb") as file:
+        file.write(_HEAD.format(provenance=_user_parameter("provenance", about)).encode())
+        # The start and the count are known only later, and are written over a head of the same length.
+        run_at = file.tell()
+        file.write(_run(start, count))
+        for message in (message for batch in batches for message in batch.messages):
+            if count == 0 and 0 < message["time"] < 1e11:
+                start = round(message["time"], 3)
+            for polarity in POLARITIES:
+                if polarity in message:
+                    file.write(_spectrum(count, message, polarity, start))
+                    count += 1
+        file.write(b"</spectrumList></run></mzML>\n")
+        file.seek(run_at)
+        file.write(_run(start, count))
 
 
-def _write_header(writer: Any, about: str) -> None:
-    writer.controlled_vocabularies()
-    writer.file_description(["MS1 spectrum", "centroid spectrum"])
-    writer.software_list(
-        [{"id": "spmsd", "version": __version__, "params": [{"custom unreleased software tool": "spmsd"}]}]
-    )
-    parts = [
-        writer.Source(1, ["ionization type"]),
-        writer.Analyzer(2, ["time-of-flight"]),
-        writer.Detector(3, ["detector type"]),
-    ]
-    writer.instrument_configuration_list([writer.InstrumentConfiguration("instrument", parts, ["instrument model"])])
-    method = writer.ProcessingMethod(0, "spmsd", ["m/z calibration", _user_parameter("provenance", about)])
-    writer.data_processing_list([writer.DataProcessing([method], id="calibration")])
+def _run(start: float, count: int) -> bytes:
+    return _RUN.format(start=iso_time(start), count=f'"{count}"').encode()
 
 
-def _user_parameter(name: str, value: str | float) -> dict[str, Any]:
-    text = printable(value) if isinstance(value, str) else repr(value)
-    return {"name": f"spmsd:{name}", "value": text, "type": _XML_TYPES[type(value)]}
+def _user_parameter(name: str, value: str | float) -> str:
+    text = quoteattr(printable(value)) if isinstance(value, str) else f'"{value!r}"'
+    return f'<userParam name="spmsd:{name}" type="{_XML_TYPES[type(value)]}" value={text}/>'
 
 
-def _write_spectrum(writer: Any, index: int, message: dict[str, Any], polarity: str, start: float) -> None:
+def _array(kind: str, values: Floats) -> str:
+    text = base64.b64encode(values.astype("<f8").tobytes()).decode()
+    return f'<binaryDataArray encodedLength="{len(text)}">{_ENCODING}{kind}<binary>{text}</binary></binaryDataArray>'
+
+
+def _spectrum(index: int, message: dict[str, Any], polarity: str, start: float) -> bytes:
     spectrum = message[polarity]
     mz, area = np.array(spectrum["mz"], float), np.array(spectrum["area"], float)
     order = np.argsort(mz)[: np.isfinite(mz).sum()]
     values = {key: message.get(key) for key in ("source", "run", "seq", "time", "size_nm")}
-    values |= {
-        "status": spectrum["status"],
-        "confidence": spectrum["confidence"],
-        "markers": " ".join(message["markers"]) or None,
+    values |= {key: spectrum[key] for key in ("status", "confidence")} | {
+        "markers": " ".join(message["markers"]) or None
     }
-    writer.write_spectrum(
-        mz[order],
-        area[order],
-        id=f"scan={index + 1}",
-        polarity=f"{'positive' if polarity == 'pos' else 'negative'} scan",
-        centroided=True,
-        scan_start_time=(message["time"] - start) / 60,
-        encoding=np.float64,
-        params=["MS1 spectrum", {"ms level": 1}, *(_user_parameter(k, v) for k, v in values.items() if v is not None)],
-    )
+    return _SPECTRUM.format(
+        index=index,
+        scan=index + 1,
+        length=len(order),
+        polarity=_SCANS[polarity],
+        parameters="".join(_user_parameter(name, value) for name, value in values.items() if value is not None),
+        seconds=message["time"] - start,
+        mz=_array(_MZ_ARRAY, mz[order]),
+        area=_array(_AREA_ARRAY, area[order]),
+    ).encode()

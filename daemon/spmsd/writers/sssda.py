@@ -1,4 +1,4 @@
-"""The layout of SSSDA, as a level 5 MAT file. SciPy's writer needs the whole variable in memory, so this one streams."""
+"""The layout of SSSDA, as a level 5 MAT file. It streams, which SciPy's writer cannot."""
 
 import struct
 from collections.abc import Iterable
