@@ -1,16 +1,20 @@
 """What tests in every folder need: outside data, outside tools, free ports and the command."""
 
+import itertools
 import os
 import shutil
 import socket
 import subprocess
 import sys
+import time
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared"
+_port_numbers = itertools.count(os.getpid())
 
 
 def _missing(what):
@@ -33,9 +37,22 @@ def tool(name):
 
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """Below the range that the system hands out, and apart for each test process, so that nobody takes it first."""
+    first = 12_000 + 2500 * (int(os.environ.get("PYTEST_XDIST_WORKER", "gw7")[2:]) % 8)
+    while True:
+        port = first + next(_port_numbers) % 2500
+        with socket.socket() as probe, suppress(OSError):
+            probe.bind(("127.0.0.1", port))
+            return port
+
+
+def wait_for(condition, timeout_s=60):
+    """The first true value of `condition`, for state that another process shows only when asked."""
+    deadline = time.monotonic() + timeout_s
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.02)
+    return value
 
 
 def free_endpoint():

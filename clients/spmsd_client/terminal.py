@@ -35,7 +35,7 @@ def status_view(status: Mapping[str, Any]) -> RenderableType:
         if faults
         else ("healthy", "bold green")
         if status["ready"]
-        else ("warming up", "bold yellow")
+        else ("starting or stopping", "bold yellow")
     )
     head = Text.assemble(f"spmsd {status['version']}, {status['instrument']}, method {status['method']}: ", state)
     tally = f"{status['particles_per_s']:.1f}/s, " + ", ".join(

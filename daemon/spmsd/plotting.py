@@ -46,6 +46,14 @@ def ion_labels(line: dict[str, Any], polarity: int, namer: IonNamer, preset: Pre
         top = tops[y[tops].argmax()]
         fwhm_th = float(preset.fwhm_th(x[top]))
         if names := namer.near(polarity, x[top], max(preset.scatter / 2 * fwhm_th, 0.002)):
-            labels.append({"x": float(x[top]), "y": float(y[top]), "text": plot_text(names[0])})
-        tops = tops[np.abs(x[tops] - x[top]) > max((x[-1] - x[0]) / (2.2 * most), fwhm_th)]
+            label = {"x": float(x[top]), "y": float(y[top]), "text": plot_text(names[0])}
+            if not any(_collide(label, other, (x[-1] - x[0]) / (9 * most), y.max()) for other in labels):
+                labels.append(label)
+        tops = tops[np.abs(x[tops] - x[top]) > max((x[-1] - x[0]) / (4 * most), fwhm_th)]
     return labels
+
+
+def _collide(one: dict[str, Any], other: dict[str, Any], letter_th: float, tallest: float) -> bool:
+    """Close labels can stand only at clearly different heights, and above the crowd of small peaks."""
+    side_by_side = abs(one["x"] - other["x"]) < letter_th * (len(one["text"]) + len(other["text"]) + 1) / 2
+    return bool(side_by_side and (abs(one["y"] - other["y"]) < 0.15 * tallest or one["y"] < 0.1 * tallest))

@@ -12,6 +12,9 @@ from spmsd.chemistry.naming import IonNamer
 from spmsd.monitor import grid
 from spmsd.wire import POLARITIES
 
+# Below this, traces mostly hold the trigger's noise.
+_LEAST_MZ = 5.0
+
 
 class FittedPeak(NamedTuple):
     mz: float
@@ -22,7 +25,7 @@ class FittedPeak(NamedTuple):
 
 def mass_accuracy_th(campaign: Campaign, mz: float) -> float:
     """The standard error that a mean spectrum's peak is taken to have."""
-    return float(max(campaign.preset.scatter / 2, 0.05) * campaign.preset.fwhm_th(mz))
+    return float(max(campaign.preset.scatter / 4, 0.05) * campaign.preset.fwhm_th(mz))
 
 
 def peak_table(campaign: Campaign, polarity: str = "pos", most: int = 80) -> list[FittedPeak]:
@@ -50,6 +53,7 @@ def peak_table(campaign: Campaign, polarity: str = "pos", most: int = 80) -> lis
         listed = namer.near(side, mz[peak], sigma_th)
         return rank_candidates(float(mz[peak]), side, sigma_th, listed, area_ratio_at, preset.proton_transfer)[:3]
 
-    largest = np.sort(np.argsort(-np.where(mz > 0.9, area, 0))[:most])
+    largest = np.sort(np.argsort(-np.where(mz > _LEAST_MZ, area, 0))[:most])
+    largest = largest[mz[largest] > _LEAST_MZ]
     widths_th = found["width"] * grid.bin_width_th(mz)
     return [FittedPeak(float(mz[i]), float(area[i]), float(widths_th[i]), candidates(i)) for i in largest.tolist()]

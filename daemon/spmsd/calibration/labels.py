@@ -7,7 +7,7 @@ from spmsd.compiled import inner
 _MARKER_CHANCE = 0.7
 _UNRESOLVED_MARKER_CHANCE = 0.9
 # For a peak near the threshold with none of its family: stray peaks outnumber such ions.
-_LONE_MARKER_CHANCE = 0.98
+_LONE_MARKER_CHANCE = 0.85
 # Shi et al. allow each isotope's share to be off by this much.
 _ISOTOPE_SHARE_TOLERANCE = 0.15
 

@@ -25,6 +25,7 @@ from spmsd.compiled import inner
 _REACH_SIGMA = 5.0
 _MOST_LEADS = 256
 _LOG_RATIO_SD = 0.25
+_LARGE_RATIO, _ISOTOPE_REWARD = 0.2, 4.0
 # A peak that scatters more than this is always near some rare ion. It gets that name, but is fitted as unknown.
 _CROWDED_TH = 0.005
 
@@ -48,10 +49,13 @@ def new_sweep_scratch(family_count: int) -> tuple[Floats, Floats]:
 
 
 @inner
-def _isotopes_seen(work: Array, i: int, lines: Array, line: int, stretch: float, floor: float, chance: float) -> float:
+def _isotopes_seen(
+    work: Array, i: int, lines: Array, line: int, stretch: float, floor: float, chance: float, reward: float
+) -> float:
     """The chance of what stands where the other isotopes of `line` belong, if peak i is that line.
 
-    With `chance` above 0, those peaks are told that they may be such isotopes.
+    With `chance` above 0, those peaks are told that they may be such isotopes. `reward` is for each large one
+    that is there: with hindsight it speaks for the ion, without it is counted when its own turn comes.
     """
     peak, own, seen = work[i], lines[line], 1.0
     per_ratio = peak.area / (own.ratio * floor)
@@ -72,6 +76,8 @@ def _isotopes_seen(work: Array, i: int, lines: Array, line: int, stretch: float,
         match = student((surplus / _LOG_RATIO_SD) ** 2)
         if surplus < 0:
             seen *= 1.5 * peak.missable + (1.0 - 1.5 * peak.missable) * math.sqrt(match)
+        if lines[other].ratio > _LARGE_RATIO:
+            seen *= 1.0 + reward * match
         if work[j].rank > peak.rank and chance * match > work[j].isotope_chance:
             work[j].isotope_chance, work[j].isotope_line = min(chance * match, 0.95), other
     return max(seen, 0.005)
@@ -100,7 +106,7 @@ def sweep(
     left it; that is better for labels and the fit, but only without it is `log_ratio` a likelihood.
     """
     families, total_row = len(family_counts), FITTED_PEAKS + 1
-    count_sum = 0.0
+    count_sum, reward = 0.0, _ISOTOPE_REWARD if with_hindsight else 0.0
     for family in range(families):
         if not with_hindsight:
             shares[total_row, family] = family_counts[family]
@@ -155,7 +161,7 @@ def sweep(
                 continue
             if leads[first + c].line != last_line:
                 last_line = leads[first + c].line
-                seen = _isotopes_seen(work, i, lines, last_line, stretch, floor, 0.0)
+                seen = _isotopes_seen(work, i, lines, last_line, stretch, floor, 0.0, reward)
             lead_density[c] *= seen
             known += lead_density[c]
         total = background + unknown + inorganic + known
@@ -183,7 +189,7 @@ def sweep(
                 peak_pull += line_chance * robust * miss
                 pull_squared += line_chance * (robust * miss) ** 2
                 if c < count and line_chance > 0.03:
-                    _isotopes_seen(work, i, lines, line, stretch, floor, line_chance)
+                    _isotopes_seen(work, i, lines, line, stretch, floor, line_chance, 0.0)
                 if c == count:
                     line_chance, support = line_chance + (peak.line_chance if line == peak.line else 0.0), 1.0
                 if line_chance > peak.line_chance:

@@ -13,13 +13,13 @@ from spmsd.chemistry.formula import ELECTRON_MASS, neutral_mass, parse_ion, spel
 _MOST_ATOMS = {"C": 45, "N": 3, "O": 14, "S": 2}
 # What it costs, in log likelihood, to be outside the library and for each nitrogen or sulfur atom.
 _UNLISTED_NATS, _HETEROATOM_NATS, _RANK_NATS = 4.0, 0.7, 0.7
-_LOG_RATIO_SD = 0.35
+_LOG_RATIO_SD, _MATCH_NATS = 0.35, 2.0
 
 
 class Candidate(NamedTuple):
     ion: str
     error_ppm: float
-    score: float  # a log likelihood: 0 is perfect
+    score: float  # a log likelihood: higher is better
 
 
 def obeys_nitrogen_rule(ion: str) -> bool:
@@ -58,14 +58,14 @@ def rank_candidates(
 
 
 def _isotope_misfit(name: str, own_mz: float, area_ratio_at: Callable[[float], float]) -> float:
-    """Too little at an isotope counts in full. Too much counts little, as another ion may lie there."""
+    """A large isotope in its place speaks for the ion. Too much there counts little, as it may be another ion."""
     lines = parse_ion(unlabelled(name)).isotopologues()
     own = min(lines, key=lambda line: abs(line.mz - own_mz))
     misfit = 0.0
     for line in lines:
         if line is not own and (expected := line.ratio / own.ratio) > 0.03:
             z = math.log((area_ratio_at(line.mz) + 0.02) / (expected + 0.02)) / _LOG_RATIO_SD
-            misfit += min(0.5 * z * z, 0.5 if z > 0 else 8.0)
+            misfit += min(0.5 * z * z - (_MATCH_NATS if expected > 0.2 else 0), 0.5 if z > 0 else 8.0)
     return misfit
 
 

@@ -128,8 +128,6 @@ class Engine:
             # A short memory lets the mean catch up with any drift since it was learned.
             source.priors["since_lock"] = np.minimum(source.priors["since_lock"], 4)
         self._calibrate(particles, sources, job)
-        for source in sources.values():
-            source.co_added = [None, None]
 
     def _calibrate(
         self, particles: list[Particle], sources: dict[str, _Source], job: Job

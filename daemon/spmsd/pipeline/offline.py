@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from spmsd import wire
+from spmsd.instruments import PRESETS
 from spmsd.pipeline.axis_gate import AxisGate
 from spmsd.pipeline.executors import Executor, Pending
 from spmsd.pipeline.jobs import Job, Learned, Outcome
@@ -29,6 +30,8 @@ def calibrate_archive(
     """Outcomes in order. `on_rejected` gets the origin of each bad particle and what is wrong with it."""
     gate: AxisGate[tuple[Input, str]] = AxisGate(settings, _FIRST_SEARCH_AT)
     learned: dict[str, Learned] = {}
+    # A sum of weak spectra runs on from batch to batch, so each must wait for the last.
+    in_turn = PRESETS[settings.instrument].co_add
     under_way: deque[tuple[Pending, list[str]]] = deque()
 
     def finish_oldest() -> Outcome:
@@ -41,15 +44,18 @@ def calibrate_archive(
 
     for number, batch in enumerate(_batches(_with_axes(inputs, gate, executor, on_rejected))):
         # Early batches wait for more of those before them, while there is most to learn.
-        while len(under_way) > min(1 + number // 2, MAX_BATCHES_UNDER_WAY - 1):
+        while len(under_way) > (0 if in_turn else min(1 + number // 2, MAX_BATCHES_UNDER_WAY - 1)):
             yield finish_oldest()
         bodies, sources = [body for (body, _), _ in batch], {source for _, source in batch}
         axes = {source: gate.found[source] for source in sources & gate.found.keys()}
         if new := sources - learned.keys():
             # A first reading, so that a source's first particles are calibrated as well as its last.
             firsts = [body for (body, _), source in batch if source in new][: BATCH_PARTICLES // 2]
-            learned.update(executor.submit(Job(firsts, {}, axes, _REHEARSAL)).result().learned)
-        job = Job(bodies, {source: learned[source] for source in sources & learned.keys()}, axes, _REHEARSAL)
+            reading = executor.submit(Job(firsts, {}, axes, _REHEARSAL)).result()
+            learned.update({source: Learned(taught.priors) for source, taught in reading.learned.items()})
+        job = Job(
+            bodies, {source: learned[source] for source in sources & learned.keys()}, axes, 0 if in_turn else _REHEARSAL
+        )
         under_way.append((executor.submit(job), [origin for (_, origin), _ in batch]))
     while under_way:
         yield finish_oldest()

@@ -73,7 +73,7 @@ def markers(campaign: Campaign) -> Section:
     ]
     return Section(
         "Markers",
-        f"Each point of a series has about {np.median(series.particles):,.0f} particles. Plumes are shaded.",
+        f"Particles in a point of a series: about {np.median(series.particles):,.0f}. Plumes are shaded.",
         parts,
     )
 

@@ -42,6 +42,8 @@ from spmsd.transport.sockets import MORE, bind
 RELOADABLE = ("markers", "extra_markers", "library", "alerts", "note")
 _TICK_S, _HEARTBEAT_S, _LONGEST_DRAIN_S = 0.1, 1.0, 60.0
 _MOST_DEFAULT_WORKERS = 4
+# With more than this waiting, a source may have spoken without being heard yet.
+_BACKLOG_PARTICLES = 100
 _SUBSCRIBER_QUEUE = 10_000
 _READABLE, _WRITABLE = int(zmq.POLLIN), int(zmq.POLLOUT)
 
@@ -98,7 +100,9 @@ class Daemon:
         stack.callback(self.intake.close)
         self._snapshots = Snapshots(self._state_dir)
         dumped = self._snapshots.load()
-        self.ledger = Ledger(self._state_dir, config, self.counters, self.dispatcher, self._snapshots.saved_n)
+        self.ledger = Ledger(
+            self._state_dir, config, self.counters, self.dispatcher, dumped["ledger"] if dumped else None
+        )
         stack.callback(self.ledger.journal.close)
         self._backfill = Backfill(context, config, self.ledger.tracker, self.intake, self.dispatcher)
         stack.callback(self._backfill.close)
@@ -205,7 +209,11 @@ class Daemon:
             self._announced = True
             self._notifier.send("READY=1")
             log.info("ready", workers=self.pool.size)
-        self.lookout.tend(now)
+        self.lookout.tend(
+            now,
+            self._announced,
+            self.dispatcher.particle_count > _BACKLOG_PARTICLES or self.dispatcher.gate.held_count > 0,
+        )
         self.ledger.commit(self._send)
         if now - self._beat_at >= _HEARTBEAT_S - _TICK_S / 2:
             self._beat_at = now

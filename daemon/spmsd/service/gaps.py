@@ -113,14 +113,13 @@ class GapTracker:
         if run.next_seq < seq <= run.next_seq + _ABSURD_LEAP:
             self._expect_up_to(run, seq - 1)
             return self.arrive(run, seq, time, fingerprint)
-        if run.missing.remove(seq, seq):
-            self._limit_gaps(run)
-            return Arrival.LATE
-        if run.lost.remove(seq, seq):
-            self.recovered_count += 1
-            del run.lost.spans[:-MAX_GAPS]
-            return Arrival.LATE
         kept = self._stored.fingerprints(run.source, run.run, seq)
+        was_lost = bool(run.lost.remove(seq, seq))
+        if was_lost or run.missing.remove(seq, seq):
+            self.recovered_count += was_lost
+            self._limit_gaps(run)
+            del run.lost.spans[:-MAX_GAPS]
+            return Arrival.REPEAT if fingerprint in kept else Arrival.LATE
         # Where the journal has let the number go, only its time can tell.
         if fingerprint in kept or (not kept and seq < run.next_seq and time <= run.last_time):
             return Arrival.REPEAT

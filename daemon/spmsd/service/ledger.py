@@ -23,7 +23,7 @@ from spmsd.results import ParticleTable
 from spmsd.service.counters import Counters
 from spmsd.service.dispatcher import Arrived, Dispatcher
 from spmsd.service.gaps import Arrival, GapTracker, Loss, Run
-from spmsd.service.saved_state import SavedState, Totals, learned_from, prior_fields
+from spmsd.service.saved_state import SavedState, Totals, learned_from, prior_fields, saved_state
 
 _STATE_EVERY_S = 2.0
 _STARTS_KEPT = 50
@@ -32,9 +32,9 @@ _LATEST_KEPT = 40
 
 class Ledger:
     def __init__(
-        self, state_dir: Path, config: Config, counters: Counters, dispatcher: Dispatcher, least_n: int
+        self, state_dir: Path, config: Config, counters: Counters, dispatcher: Dispatcher, fallback: bytes | None
     ) -> None:
-        """`least_n` is where the numbering is known to have been, should the journal be gone."""
+        """`fallback` is an older state, for when the journal is gone."""
         self._config, self._counters, self._dispatcher, self._log = config, counters, dispatcher, LimitedLog(20)
         self.journal = JournalWriter(state_dir / FILE_NAME)
         # Messages to publish, each after what it tells of is stored.
@@ -43,9 +43,9 @@ class Ledger:
         self.latest: deque[bytes] = deque(maxlen=_LATEST_KEPT)
         self._rows: list[Row] = []
         self._events: list[Event] = []
-        saved, self.tracker = self._recover()
+        saved, self.tracker = self._recover(fallback)
         self.board, self.totals = AlertBoard(saved.alerts), saved.totals or Totals()
-        self.next_n = max(self.journal.end_n, saved.next_n, 0 if saved.starts else least_n)
+        self.next_n = max(self.journal.end_n, saved.next_n)
         self.epoch = max(int(1000 * time.time()), saved.starts[-1][0] + 1 if saved.starts else 0)
         self.starts = [*saved.starts[1 - _STARTS_KEPT :], (self.epoch, self.next_n)]
         self._started_at = time.monotonic() - saved.uptime_s
@@ -124,7 +124,7 @@ class Ledger:
             self.totals.recovered += self.tracker.recovered_count
             self.tracker.recovered_count, self.state_changed = 0, True
         if self.state_changed or (self.next_n != self._state_n and now - self._state_at > _STATE_EVERY_S):
-            state, self._state_at, self._state_n, self.state_changed = self._state(), now, self.next_n, False
+            state, self._state_at, self._state_n, self.state_changed = self.state(), now, self.next_n, False
         if self._rows or self._events or state or self.journal.fault:
             dropped = self.journal.dropped_count
             self.journal.append(self._rows, self._events, state)
@@ -162,7 +162,7 @@ class Ledger:
         self.losses.append(loss)
         self.state_changed = True
 
-    def _state(self) -> bytes:
+    def state(self) -> bytes:
         dispatcher = self._dispatcher
         priors = {source: prior_fields(learned) for source, learned in dispatcher.learned.items()}
         state = SavedState(
@@ -178,21 +178,21 @@ class Ledger:
         )
         return wire.encode(state)
 
-    def _recover(self) -> tuple[SavedState, GapTracker]:
+    def _recover(self, fallback: bytes | None) -> tuple[SavedState, GapTracker]:
         if self.journal.fault is None:
             try:
-                return self._read_journal()
+                return self._read_journal(fallback)
             except (sqlite3.DatabaseError, msgspec.DecodeError, wire.BadMessage) as error:
                 log.error("journal_unreadable", error=str(error))
                 self.journal.replace_damaged()
         elif self.journal.end_n:
-            return self._read_journal()
-        return SavedState(), GapTracker([], self, self._on_loss)
+            return self._read_journal(fallback)
+        saved = saved_state(fallback)
+        return saved, GapTracker(saved.runs, self, self._on_loss)
 
-    def _read_journal(self) -> tuple[SavedState, GapTracker]:
+    def _read_journal(self, fallback: bytes | None) -> tuple[SavedState, GapTracker]:
         with closing(JournalReader(self.journal.path)) as reader:
-            body = reader.state()
-            saved = msgspec.msgpack.decode(body, type=SavedState) if body else SavedState()
+            saved = saved_state(reader.state() or fallback)
             tracker = GapTracker(saved.runs, self, self._on_loss)
             # Anything irregular saves the state at once, so these only ran on or filled gaps.
             for page in reader.pages("uptime_s, message", saved.next_n):

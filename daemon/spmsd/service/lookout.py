@@ -54,7 +54,7 @@ class Lookout:
 
     def restore(self, dumped: dict[str, Any] | None) -> None:
         if dumped:
-            self.monitor.restore(dumped)
+            self.monitor.restore(dumped["monitor"])
         first = self._snapshots.saved_n if dumped else max(self._ledger.next_n - _MOST_REPLAYED, 0)
         latest: dict[tuple[str, str], Alert] = {}
         with (
@@ -96,7 +96,7 @@ class Lookout:
     def save(self) -> None:
         self.feed()
         self._report(self.monitor.settle())
-        self._snapshots.save(self._ledger.next_n, self.monitor.dump())
+        self._snapshots.save(self._ledger.next_n, {"monitor": self.monitor.dump(), "ledger": self._ledger.state()})
 
     def accept_baseline(self, source: str) -> None:
         self.feed()
@@ -112,13 +112,16 @@ class Lookout:
                 self._post(active.name, False, source, "The operator retired this source.")
         self.save()
 
-    def tend(self, now: float) -> None:
+    def tend(self, now: float, is_ready: bool, has_backlog: bool) -> None:
         if now - self._fed_at > 2 * _PORTION_S:
             self.feed()
         self._published.append((now, self._counters.published))
         while now - self._published[0][0] > _RATE_OVER_S:
             self._published.popleft()
-        self._watch_silence(now)
+        if not is_ready:
+            self._started_at = now
+        elif not has_backlog:
+            self._watch_silence(now)
         self._watch_losses(now)
         self._watch_journal(now)
         if self._snapshots.is_due(self._ledger.next_n):

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import msgspec
 import numpy as np
 from msgspec import Struct
 
@@ -33,6 +34,10 @@ class SavedState(Struct):
     instrument: str = ""
     priors: dict[str, dict[str, Any]] = {}
     found_axes: dict[str, Axes] = {}
+
+
+def saved_state(body: bytes | None) -> SavedState:
+    return msgspec.msgpack.decode(body, type=SavedState) if body else SavedState()
 
 
 def prior_fields(learned: Learned) -> dict[str, Any]:

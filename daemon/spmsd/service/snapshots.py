@@ -34,12 +34,10 @@ class Snapshots:
         return due and not (self._writer and self._writer.is_alive())
 
     def save(self, next_n: int, dumped: dict[str, Any]) -> None:
-        """In the background."""
+        """In the background. `dumped` has plain values, and vectors that will not change."""
         self.wait()
         self._saved_at, self.saved_n = time.monotonic(), next_n
-        self._writer = threading.Thread(
-            target=self._write, args=({"next_n": next_n, "monitor": dumped},), name="snapshot"
-        )
+        self._writer = threading.Thread(target=self._write, args=({"next_n": next_n, **dumped},), name="snapshot")
         self._writer.start()
 
     def wait(self) -> None:
@@ -47,7 +45,7 @@ class Snapshots:
             self._writer.join()
 
     def load(self) -> dict[str, Any] | None:
-        """The dumped monitor, which holds the particles before `saved_n`."""
+        """What was saved, which holds the particles before `saved_n`."""
         if not self._path.exists():
             return None
         content = memoryview(self._path.read_bytes())
@@ -63,7 +61,7 @@ class Snapshots:
 
         tree = msgpack.unpackb(content[int.from_bytes(content[-12:-4]) : -12], ext_hook=vector)
         self.saved_n = tree["next_n"]
-        return tree["monitor"]  # type: ignore[no-any-return]
+        return tree  # type: ignore[no-any-return]
 
     def _write(self, tree: dict[str, Any]) -> None:
         checksum = 0

@@ -177,7 +177,8 @@ def _measure(
         above = max(smooth[i] - 0.3 * smooth[top], 0.0)
         weight += above
         moment += above * (i - top)
-    smoothing = half_window * (half_window + 1) / 3.0 * FWHM_PER_SIGMA**2
+    # The moving mean widens a peak, and so do straight lines between its samples.
+    smoothing = (half_window * (half_window + 1) / 3.0 + 1.0 / 6.0) * FWHM_PER_SIGMA**2
     peak.x, peak.area, peak.height = top + moment / weight, area, height
     peak.width = math.sqrt(max((fall - rise) ** 2 - smoothing, 0.25 * (fall - rise) ** 2, 1.0))
     # A Gaussian stays in the band for 0.15 of its width.

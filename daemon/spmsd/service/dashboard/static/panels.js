@@ -70,7 +70,7 @@ export function showAxis(source) {
 
 export function showLatest(particles, open) {
   byId("latest").replaceChildren(...particles.map((particle) => {
-    const chips = particle.markers.map((name) => element("span", `chip ${name === "V+" ? "ship" : ""}`, name));
+    const chips = particle.markers.slice(0, 5).map((name) => element("span", `chip ${name === "V+" ? "ship" : ""}`, name));
     const cells = [count(particle.n), clock(particle.time), particle.size_nm ? `${count(particle.size_nm)} nm` : "–"];
     const statuses = [particle.pos, particle.neg].map((status) => element("td", STATUS_TONES[status], status ?? "–"));
     const row = element("tr", "", ...cells.map((text) => element("td", "", text)), ...statuses, element("td", "", ...chips));

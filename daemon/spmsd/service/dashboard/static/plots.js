@@ -3,6 +3,7 @@
 import { byId, colour } from "./format.js";
 
 const SIDES = { pos: ["positive", 1], neg: ["negative", -1] };
+const TIME_AXIS = { type: "date", tickformat: "%H:%M", hoverformat: "%e %b %H:%M:%S" };
 // Plotly reads tags in its labels.
 const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;");
 const date = (unixSeconds) => new Date(1000 * unixSeconds);
@@ -75,7 +76,7 @@ export function drawFractions({ time, fractions }, plumes) {
     type: "rect", x0: date(Math.max(plume.start, time[0])), x1: date(plume.end ?? Math.max(time.at(-1), plume.start)),
     yref: "paper", y0: 0, y1: 1, fillcolor: `${colour("ship")}1f`, line: { width: 0 }, layer: "below",
   }));
-  return draw("fractions", data, { shapes, xaxis: { type: "date" }, yaxis: { tickformat: ".0%", rangemode: "tozero" } });
+  return draw("fractions", data, { shapes, xaxis: TIME_AXIS, yaxis: { tickformat: ".0%", rangemode: "tozero" } });
 }
 
 // The band around each baseline is as far as the shift may go before it counts as drift.
@@ -85,7 +86,7 @@ export function drawDrift({ time, shift_ppm }, source, limitPpm) {
     type: "rect", xref: "paper", x0: 0, x1: 1, layer: "below", fillcolor: `${colour(polarity)}1c`, line: { width: 0 },
     y0: source[polarity].baseline_shift_ppm - limitPpm, y1: source[polarity].baseline_shift_ppm + limitPpm,
   }));
-  return draw("drift", data, { shapes, xaxis: { type: "date", nticks: 5 }, yaxis: { tickformat: "," } });
+  return draw("drift", data, { shapes, xaxis: { ...TIME_AXIS, nticks: 5 }, yaxis: { tickformat: "," } });
 }
 
 export function drawParticle(particle) {
@@ -95,7 +96,10 @@ export function drawParticle(particle) {
     const { mz, raw_mz, exact_mz, area, ion } = particle[polarity];
     const placed = mz.map((_, i) => i).filter((i) => mz[i] !== null).sort((a, b) => mz[a] - mz[b]);
     const named = placed.filter((i) => ion[i]);
-    const tallest = [...named].sort((a, b) => area[b] - area[a]).slice(0, 14);
+    const tallest = [];
+    for (const i of [...named].sort((a, b) => area[b] - area[a])) {
+      if (tallest.every((j) => Math.abs(mz[i] - mz[j]) > 0.005 * mz[placed.at(-1)] * (ion[i] + ion[j]).length)) tallest.push(i);
+    }
     sides[polarity] = {
       x: placed.flatMap((i) => [mz[i], mz[i], mz[i]]),
       y: placed.flatMap((i) => [0, area[i], 0]),

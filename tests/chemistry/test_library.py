@@ -1,0 +1,50 @@
+import pytest
+
+from spmsd.chemistry.candidates import obeys_nitrogen_rule, rank_candidates
+from spmsd.chemistry.formula import parse_ion
+from spmsd.errors import UserError
+from spmsd.pipeline.settings import CalibrationSettings
+from tests.scoring import calibrate_one
+
+
+def test_spellings_of_one_ion_agree():
+    assert parse_ion("Na(NO3)2-").composition == parse_ion("N2NaO6-").composition
+    assert parse_ion("Ba++").mz == pytest.approx(68.9521, abs=1e-4)
+    assert [line.name for line in parse_ion("Na2Cl+").isotopologues()] == ["Na2Cl+", "Na2[37Cl]+"]
+
+
+@pytest.mark.parametrize("name", ["V", "Xx+", "[99K]+", "+", "v+", "C(+", "V+-", "C999+"])
+def test_a_bad_marker_is_named(name):
+    with pytest.raises(UserError, match="markers"):
+        CalibrationSettings(markers=(name,)).load_library()
+
+
+def test_a_users_ions_are_labelled_and_counted(tmp_path):
+    path = tmp_path / "mine.toml"
+    path.write_text('markers = ["TeF3+"]\n[[family]]\nname = "mine"\nmajor = ["TeF{1-3}+"]\n')
+    lines = parse_ion("TeF3+").isotopologues(0.1)
+    spectrum = {
+        "mz": [22.989, 38.963, *(line.mz for line in lines)],
+        "area": [900, 500, *(2e3 * line.ratio for line in lines)],
+    }
+    assert "TeF3+" not in calibrate_one(spectrum)["pos"]["ion"]
+    assert calibrate_one(spectrum, library=(str(path),))["markers"]["TeF3+"] == 2000
+
+
+def test_a_mistake_in_a_library_names_the_file_and_the_cause(tmp_path):
+    path = tmp_path / "mine.toml"
+    for content, cause in (('[[family]]\nname = "a"\nmayor = []', "did you mean major"), ('isolated = ["Qq+"]', "Qq")):
+        path.write_text(content)
+        with pytest.raises(UserError, match=rf"mine\.toml.*{cause}"):
+            CalibrationSettings(library=(str(path),)).load_library()
+
+
+def test_candidates_follow_mass_isotopes_and_the_nitrogen_rule():
+    assert obeys_nitrogen_rule("C5H6N+")
+    assert not obeys_nitrogen_rule("C6H8+")
+    quinoline = rank_candidates(130.0651, 0, 0.001, [], lambda mz: 0.1 if round(mz) == 131 else 0.0, True)
+    assert quinoline[0].ion == "C9H8N+"
+    assert all(obeys_nitrogen_rule(candidate.ion) for candidate in quinoline)
+    for partner, best in ((0.97, "Br-"), (0.0, "PO3-")):
+        ranked = rank_candidates(78.939, 1, 0.02, ["PO3-", "Br-"], lambda mz, p=partner: p * (round(mz) == 81), False)
+        assert ranked[0].ion == best
