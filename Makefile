@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: demo install test lint bench
+.PHONY: demo install test lint bench soak
 
 demo: install
 	$(BIN)/spmsd demo
@@ -20,6 +20,9 @@ lint: .venv/installed-dev
 
 bench: .venv/installed-dev
 	$(BIN)/python -m tests.benchmarks
+
+soak: .venv/installed-dev
+	$(BIN)/python -m tests.benchmarks.soak
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

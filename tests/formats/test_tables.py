@@ -101,6 +101,11 @@ def test_other_headers_flight_times_and_rows_in_any_order(tmp_path):
     )
 
 
+def test_one_clear_date_settles_the_order_of_the_others(tmp_path):
+    first, second = read(tmp_path / "a.csv", "particle,time,mz,area\n1,04/01/2021 0:00,23,9\n2,04/13/2021 0:00,23,9")
+    assert second["time"] - first["time"] == 12 * 86400
+
+
 def test_a_pkl_takes_times_from_its_set(tmp_path):
     (tmp_path / "a.set").write_text("1, 3648, 328.95, 0.0000, 05-DEC-2015 12:23:53, -2, -2\n")
     (found,) = read(tmp_path / "a.pkl", PKL)
@@ -114,6 +119,9 @@ def test_a_pkl_takes_times_from_its_set(tmp_path):
         (TABLE.replace("12000.25", "12000,25"), "line 4: it has more cells", 1),
         (TABLE.replace("2021-04-13", "01/04/2021"), "line 2.*--date-order", 0),
         (TABLE.replace("2021-04-13 ", ""), "not a date and time", 0),
+        (PKL.replace("1, 1, 1", "#REF!, 1, 1"), "line 1: '#REF!' is not a particle's number", 1),
+        (HR_SPAMS.replace("20.0,", "n/a,", 1), "line 2: 'n/a' is not a number", 0),
+        (HR_SPAMS.replace("20.5,", "3,", 1), "must be m/z in order", 0),
         (TABLE.replace("area", "signal"), "no column is named area", 0),
     ],
 )

@@ -47,7 +47,8 @@ def test_the_demo_runs_from_a_wheel_and_from_git_without_a_home(tmp_path):
     ) as demo:
         said = ""
         while not (url := re.search(r"http://\S+", said)):
-            assert (line := demo.stdout.readline()), said
+            line = demo.stdout.readline()
+            assert line, said
             said += line
         for path in ("", "app.js", "plotly.js", "api/overview", "readyz"):
             assert http_get(urljoin(url[0], path))[0] == 200

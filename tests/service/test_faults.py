@@ -19,7 +19,7 @@ import os, sys
 if "spmsd.service.worker" in sys.orig_argv:
     from spmsd.pipeline.engine import Engine
     process = Engine.process
-    Engine.process = lambda self, job: os.abort() if any(b"poison" in body for body in job.bodies) else process(self, job)
+    Engine.process = lambda self, job: os.abort() if b"poison" in b"".join(job.bodies) else process(self, job)
 """
 
 

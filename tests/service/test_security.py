@@ -17,7 +17,8 @@ def test_keygen_keeps_the_secret_private_and_never_overwrites(tmp_path):
 
 def test_every_socket_is_encrypted_and_a_stranger_is_logged(station, tmp_path):
     keys = {name: generate_keys(tmp_path / name, name) for name in ("daemon", "sender", "reader", "stranger")}
-    config = '[security]\nsecret_key = "daemon/daemon.key_secret"\nallowed_keys = "reader"\ninput_keys = ["sender/sender.key"]'
+    config = '[security]\nsecret_key = "daemon/daemon.key_secret"\nallowed_keys = "reader"\n'
+    config += 'input_keys = ["sender/sender.key"]'
     sender_keys = {"secret_key": keys["sender"][1], "allowed_keys": tmp_path / "daemon"}
 
     def subscriber(name):

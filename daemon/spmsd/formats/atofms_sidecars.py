@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from spmsd.errors import UserError
-from spmsd.formats.delimited import decimal_mark, guess_delimiter, is_number, parse_number, rows_of
+from spmsd.formats.delimited import decimal_mark, guess_delimiter, is_number, parse_number, rows_of, whole_number
 from spmsd.pipeline.settings import AxisSetting, AxisSettings
 from spmsd.text import read_text
 
@@ -69,9 +69,9 @@ def read_set(path: Path) -> dict[int, Hit]:
     hits = {}
     for _, cells in rows_of(lines, guess_delimiter(lines)):
         time = next((cell for cell in cells[3:] if ":" in cell), None)
-        if cells[0].isdecimal() and time:
+        if (number := whole_number(cells[0])) is not None and time:
             has_speed = is_number(cells[1]) and is_number(cells[2])
-            hits[int(cells[0])] = Hit(float(cells[2].replace(",", ".")) if has_speed else None, time)
+            hits[number] = Hit(float(cells[2].replace(",", ".")) if has_speed else None, time)
     return hits
 
 

@@ -14,9 +14,11 @@ HEAD_BYTES = 2**16
 _DELIMITERS = "\t;|,"
 _SPACES = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u00a0": "", "\u202f": "", "\u2009": "", " ": "", "'": "", "\u2019": ""}
+    # Full-width digits and signs, as Chinese and Japanese keyboards type them.
+    | {chr(0xFEE0 + ord(plain)): plain for plain in "0123456789.,+-"}
 )
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
-_NUMERIC = re.compile(r"[+-]?[\d.,]*\d[\d.,]*([eE][+-]?\d+)?")
+_NUMERIC = re.compile(r"[+-]?[.,]?[0-9][0-9.,]*([eE][+-]?[0-9]+)?")
 
 
 def open_text(path: Path) -> IO[str]:
@@ -53,6 +55,20 @@ def rows_of(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, list[st
 
 def is_number(cell: str) -> bool:
     return bool(_NUMERIC.fullmatch(cell.translate(_SPACES)))
+
+
+def whole_number(cell: str) -> int | None:
+    """Also as a spreadsheet may write one: 7.0, 7,00 or 7E+00."""
+    try:
+        value = parse_number(cell, decimal_mark([cell]))
+    except ValueError:
+        return None
+    return int(value) if value.is_integer() and abs(value) < 2**53 else None
+
+
+def first_data_line(lines: list[str], delimiter: str, least_numbers: int) -> int:
+    """In a table without a header. A row that is partly numbers is data, and must not pass for a title."""
+    return next(line for line, cells in rows_of(lines, delimiter) if sum(map(is_number, cells)) >= least_numbers)
 
 
 def decimal_mark(cells: Iterable[str], fractional: Iterable[str] = ()) -> str:

@@ -18,7 +18,7 @@ def is_hr_spams(lines: list[str]) -> bool:
     rows = [
         [cell for cell in cells if cell] for _, cells in delimited.rows_of(lines, delimited.guess_delimiter(lines))
     ][-30:]
-    return len(rows) == 30 and sum(len(row) == 4 and all(map(delimited.is_number, row)) for row in rows) >= 25
+    return len(rows) == 30 and sum(4 <= len(row) <= 6 and all(map(delimited.is_number, row[:4])) for row in rows) >= 25
 
 
 def read_hr_spams(paths: list[Path], options: ReadOptions) -> Iterator[Item]:
@@ -26,7 +26,7 @@ def read_hr_spams(paths: list[Path], options: ReadOptions) -> Iterator[Item]:
     path, lines = paths[0], read_text(paths[0]).split("\n")
     delimiter = delimited.guess_delimiter(lines[:500])
     head = [(line, [cell for cell in cells if cell]) for line, cells in delimited.rows_of(lines[:500], delimiter)]
-    first = next(line for line, cells in head if len(cells) == 4 and all(map(delimited.is_number, cells)))
+    first = delimited.first_data_line(lines[:500], delimiter, 3)
     mark = delimited.decimal_mark(cell for _, cells in head for cell in cells)
     try:
         if mark != ".":
@@ -36,6 +36,9 @@ def read_hr_spams(paths: list[Path], options: ReadOptions) -> Iterator[Item]:
         )
     except ValueError:
         values = _read_slowly(lines, first, delimiter, mark)
+    for steps in np.diff(np.abs(values[:, ::2]), axis=0).T:
+        if not (np.isfinite(values).all() and ((steps >= 0).all() or (steps <= 0).all())):
+            raise Damaged("the first and third columns must be m/z in order, and every cell a finite number")
     pos, neg = (
         {"mz": values[:, column].copy(), "trace": values[:, column + 1].astype(np.float32)} for column in (0, 2)
     )
@@ -48,7 +51,7 @@ def _read_slowly(lines: list[str], first: int, delimiter: str, mark: str) -> Flo
     for line, cells in delimited.rows_of(lines, delimiter):
         try:
             if line >= first:
-                rows.append([delimited.parse_number(cell, mark) for cell in cells if cell])
+                rows.append([delimited.parse_number(cell, mark) for cell in cells[:4] if cell])
                 if len(rows[-1]) != 4:
                     raise ValueError(f"it has {len(rows[-1])} numbers, not 4")
         except ValueError as error:

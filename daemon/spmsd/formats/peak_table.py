@@ -43,10 +43,8 @@ def has_header(lines: list[str]) -> bool:
 
 def is_pkl(lines: list[str]) -> bool:
     rows = [cells for _, cells in delimited.rows_of(lines[:50], delimited.guess_delimiter(lines[:50]))]
-    rows = [cells for cells in rows if delimited.is_number(cells[0])]
-    return bool(rows) and all(
-        len([c for c in row if c]) == 8 and row[1] in ("0", "1") and row[2].isdecimal() for row in rows[:3]
-    )
+    rows = [list(filter(None, cells)) for cells in rows if sum(map(delimited.is_number, cells)) >= 4]
+    return bool(rows) and all(len(row) == 8 and delimited.whole_number(row[1]) in (0, 1) for row in rows[:5])
 
 
 def read_table(paths: list[Path], options: ReadOptions) -> Iterator[Item | Skipped]:
@@ -61,6 +59,10 @@ def read_table(paths: list[Path], options: ReadOptions) -> Iterator[Item | Skipp
                 f"line {line}: no column is named {' or '.join(needed)}; the header has: {', '.join(names)[:200]}"
             )
     in_um = "size" in columns and bool(re.search(r"[uµμ]m\b", names[columns["size"]].lower()))
+    dates = columns.get("date", columns["time"])
+    times = options.times.in_view_of(
+        cells[dates] for _, cells in delimited.rows_of(lines, delimiter) if len(cells) > dates
+    )
     in_utc = "utc" in names[columns["time"]].lower()
 
     def describe(cells: list[str], mark: str) -> dict[str, Any]:
@@ -68,14 +70,10 @@ def read_table(paths: list[Path], options: ReadOptions) -> Iterator[Item | Skipp
         fields: dict[str, Any] = {name: cell[name].removeprefix("'") for name in ("source", "run") if cell.get(name)}
         if delimited.is_number(cell["time"]) and cell["time"].count(mark) <= 1:
             seconds = delimited.parse_number(cell["time"], mark)
-            fields["time"] = options.times.from_number(
-                seconds, may_be_days=mark in cell["time"] and len(cell["time"]) > 9
-            )
+            fields["time"] = times.from_number(seconds, may_be_days=mark in cell["time"] and len(cell["time"]) > 9)
         else:
             text = cell["time"] if columns.get("date") in (None, columns["time"]) else f"{cell['date']} {cell['time']}"
-            fields["time"] = options.times.from_text(
-                text + (" UTC" if in_utc and not re.search(r"Z|UTC|\+", text) else "")
-            )
+            fields["time"] = times.from_text(text + (" UTC" if in_utc and not re.search(r"Z|UTC|\+", text) else ""))
         if cell.get("size", "").lower() not in ("", "na", "n/a", "nan", "#n/a", "null", "-"):
             fields["size_nm"] = delimited.parse_number(cell["size"], mark) * (1000 if in_um else 1)
         return fields
@@ -88,12 +86,19 @@ def read_pkl(paths: list[Path], options: ReadOptions) -> Iterator[Item | Skipped
     path, lines = paths[0], _head(paths[0])
     hits, terms = options.sidecars.hits(path.parent, path.stem), options.sidecars.size_terms(path.parent)
     delimiter = delimited.guess_delimiter(lines)
-    first = next(line for line, cells in delimited.rows_of(lines, delimiter) if delimited.is_number(cells[0]))
+    first = delimited.first_data_line(lines, delimiter, 4)
 
     def describe(cells: list[str], _mark: str) -> dict[str, Any]:
-        if hit := hits.get(int(cells[0])):
-            return {"time": options.times.from_text(hit.time), "size_nm": size_nm(terms, hit.speed_m_per_s)}
-        return {"time": path.stat().st_mtime}
+        if (number := delimited.whole_number(cells[0])) is None:
+            raise ValueError(f"{cells[0][:40]!r} is not a particle's number")
+        if not hits:
+            return {"time": path.stat().st_mtime}
+        if number not in hits:
+            raise ValueError(f"the .set file has no time for particle {number}")
+        return {
+            "time": options.times.from_text(hits[number].time),
+            "size_nm": size_nm(terms, hits[number].speed_m_per_s),
+        }
 
     yield from _read(path, lines, delimiter, first - 1, [], _PKL_COLUMNS, describe)
 
@@ -141,16 +146,14 @@ def _read(
         rows = (
             (line, cells + [""] * (width - len(cells)))
             for line, cells in delimited.rows_of(file, delimiter)
-            if line > header_line and cells != names and not cells[0].startswith("#")
+            if line > header_line and cells != names and not (cells[0].startswith("#") and len(cells) < width)
         )
         groups = _by_particle(rows, key_columns, path.stat().st_size <= _GROUPED_IN_MEMORY_BYTES)
         for group, following in itertools.pairwise(itertools.chain(groups, [[]])):
             line, cells = group[0]
             try:
-                label = cells[columns["particle"]]
-                fields = describe(cells, mark) | {
-                    "meta": {"particle": int(label) if label.isdecimal() and len(label) < 18 else label}
-                }
+                number = delimited.whole_number(label := cells[columns["particle"]])
+                fields = describe(cells, mark) | {"meta": {"particle": label if number is None else number}}
                 for line, cells in group:  # noqa: B007 (the error below names the line)
                     if names and any(cells[len(names) :]):
                         raise ValueError("it has more cells than the header; decimal commas need semicolons or quotes")
@@ -203,6 +206,11 @@ def _add_peak(fields: dict[str, Any], cells: list[str], columns: dict[str, int],
     polarity = "neg" if position == "mz" and peak["mz"] < 0 else "pos"
     if "polarity" in columns:
         word = cells[columns["polarity"]].lower().removeprefix("'")
+        word = (
+            word
+            if word in _POLARITY_WORDS
+            else str(delimited.whole_number(word) if delimited.is_number(word) else word)
+        )
         if word not in _POLARITY_WORDS:
             raise ValueError(f"the polarity {word[:20]!r} is neither pos nor neg")
         polarity = _POLARITY_WORDS[word]

@@ -1,8 +1,9 @@
 """Times as instruments and people write them."""
 
+import copy
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import lru_cache
 from typing import Literal
@@ -38,6 +39,16 @@ class TimeReader:
     ) -> None:
         self._zone, self._order, self._on_guess = parse_zone(zone) if zone else None, order, on_guess
         self.from_text = lru_cache(maxsize=64)(self._from_text)
+
+    def in_view_of(self, texts: Iterable[str]) -> "TimeReader":
+        """A reader for one file, in which a date such as 13/04/2021 settles the order of all."""
+        dates = [(int(parts[1]), int(parts[3])) for parts in map(_DAY_AND_MONTH.match, texts) if parts]
+        day_first, month_first = (any(date[place] > 12 for date in dates) for place in (0, 1))
+        if self._order or day_first == month_first:
+            return self
+        reader = copy.copy(self)
+        reader._order, reader.from_text = "dmy" if day_first else "mdy", lru_cache(maxsize=64)(reader._from_text)
+        return reader
 
     def from_datetime(self, moment: datetime) -> float:
         if moment.tzinfo is None and self._zone is None and self._on_guess:

@@ -194,7 +194,7 @@ def _decode(decoder: "msgspec.msgpack.Decoder[_T]", body: bytes) -> _T:
     except msgspec.ValidationError as error:
         _check_version(_version_of(body))
         raise BadMessage(
-            "field", f"{error} (numbers must be finite)" if "`float` " in str(error) else str(error)
+            "field", f"{error} (numbers must be finite)" if re.search("`float` [<>]", str(error)) else str(error)
         ) from None
     except (ValueError, RecursionError, MemoryError, msgspec.DecodeError) as error:
         raise BadMessage("not_msgpack", f"not a msgpack map: {error or type(error).__name__}") from None
