@@ -34,9 +34,10 @@ def calibrated_now(
     on_damage: OnDamage,
     workers: int = 1,
     scheduler: str | None = None,
+    peaks_in_messages: bool = True,
 ) -> Iterator[Results]:
     with open_executor(settings, workers, scheduler) as executor:
-        for outcome in calibrate_archive(inputs, settings, executor, on_damage):
+        for outcome in calibrate_archive(inputs, settings, executor, on_damage, peaks_in_messages):
             yield Results(outcome.messages, outcome.table)
 
 

@@ -54,7 +54,8 @@ def confidence():
         ("as a stream", calibrate_live(noise)),
         ("among good particles", [calibrate_one(m["pos"]) for m in noise]),
     ):
-        yield f"noise {name}: {np.mean([result['pos']['status'] == 'calibrated' for result in results]):.2%} called calibrated"
+        share = np.mean([result["pos"]["status"] == "calibrated" for result in results])
+        yield f"noise {name}: {share:.2%} called calibrated"
 
 
 BENCHMARKS = {function.__name__: function for function in (outside, variations, confidence)}

@@ -57,3 +57,7 @@ def processes(station):
 def memory_mb(station):
     """Summed RSS, which counts shared libraries once for each process."""
     return sum(process.memory_info().rss for process in processes(station)) / 1e6
+
+
+def cpu_s(station):
+    return sum(sum(process.cpu_times()[:2]) for process in processes(station))

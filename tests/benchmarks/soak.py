@@ -58,7 +58,8 @@ def soak(count):
         size_gb = (station.state / "journal.sqlite").stat().st_size / 1e9
     print(f"sent {sent:,}, stored {stored:,}, distinct {distinct:,}, lost {totals['lost']}, alerts {len(alerts)}")
     print(
-        f"{kills['daemon']} daemons and {kills['worker']} workers killed; {size_gb:.2f} GB; {time.monotonic() - began_at:.0f} s"
+        f"{kills['daemon']} daemons and {kills['worker']} workers killed; "
+        f"{size_gb:.2f} GB; {time.monotonic() - began_at:.0f} s"
     )
     return sent == stored == distinct and not totals["lost"]
 

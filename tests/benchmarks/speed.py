@@ -15,7 +15,7 @@ from spmsd.chemistry.traits import traits_of
 from spmsd.instruments import PRESETS
 from spmsd.pipeline.jobs import Job
 from spmsd.pipeline.settings import CalibrationSettings
-from tests.benchmarks.load import body, memory_mb, processes, push, running_station, stock
+from tests.benchmarks.load import body, cpu_s, memory_mb, push, running_station, stock
 from tests.browser import open_page
 from tests.scoring import engine
 from tests.support import SHARED, run_spmsd
@@ -51,7 +51,8 @@ def latency():
                 for seq in range(first, first + 2000):
                     taken_ms.append(1e3 * timed(lambda: push(station, subscriber, [seq])))  # noqa: B023
                     time.sleep(max(0.01 - taken_ms[-1] / 1e3, 0))
-            yield f"at 100 a second, {name}: median {np.median(taken_ms):.2f} ms, p99 {np.percentile(taken_ms, 99):.1f} ms"
+            median, p99 = np.percentile(taken_ms, [50, 99])
+            yield f"at 100 a second, {name}: median {median:.2f} ms, p99 {p99:.1f} ms"
 
 
 def numpy_grid_per_s(count=60):
@@ -98,12 +99,13 @@ def memory():
         push(station, subscriber, range(100_000, 1_000_000), step_s=0.1, delay_s=80_000)
         yield f"1,000,000 particles: {memory_mb(station):.0f} MB"
         time.sleep(10)
-        before = sum(sum(process.cpu_times()[:2]) for process in processes(station))
+        before_s = cpu_s(station)
         time.sleep(30)
-        yield f"idle: {(sum(sum(process.cpu_times()[:2]) for process in processes(station)) - before) / 30:.1%} of a core"
+        yield f"idle: {(cpu_s(station) - before_s) / 30:.1%} of a core"
         for name, end in (("SIGKILL", lambda: station.daemon.kill()), ("SIGTERM", lambda: station.daemon.stop())):
             end()
-            yield f"ready {timed(lambda: station.launch(workers=2).wait_event('ready')):.1f} s after a start that follows {name}"
+            taken_s = timed(lambda: station.launch(workers=2).wait_event("ready"))
+            yield f"ready in {taken_s:.1f} s after {name}"
 
 
 def command_line():

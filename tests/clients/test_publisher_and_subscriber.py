@@ -58,14 +58,13 @@ def test_a_subscriber_can_tell_what_a_power_cut_took(station, tmp_path):
     station.start()
     station.send(map(particle, range(50)))
     station.wait("heartbeat", lambda beats: beats[-1]["safe_n"] == 49)
-    # What is on the disk for sure, without the log that a power cut may lose.
-    shutil.copy(station.state / "journal.sqlite", tmp_path / "on the disk")
+    flushed = shutil.copytree(station.state, tmp_path / "on the disk", ignore=shutil.ignore_patterns("*-shm"))
     with Subscriber(station.publish, station.query, n=0) as subscriber:
         station.send(map(particle, range(50, 60)))
         take(subscriber, 60)
         station.daemon.kill()
-        (station.state / "journal.sqlite-wal").unlink()
-        shutil.copy(tmp_path / "on the disk", station.state / "journal.sqlite")
+        shutil.rmtree(station.state)
+        flushed.rename(station.state)
         station.start()
         station.send(map(particle, range(60, 80)))
         assert [(p["n"], p["seq"]) for p in take(subscriber, 20)] == [(n, n + 10) for n in range(50, 70)]

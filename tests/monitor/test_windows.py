@@ -2,13 +2,19 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
+from spmsd.analysis import Campaign
 from spmsd.monitor import grid
 from spmsd.monitor.monitor import MAX_SOURCES, OTHER_SOURCES
+from spmsd.pipeline.settings import CalibrationSettings
 from spmsd.results import AMBIGUOUS
 from spmsd.service.snapshots import Snapshots
 from spmsd.service.views import window_of
 from tests.monitoring import Stream
+from tests.scoring import outcomes
+from tests.station import particle
 
 
 def window(stream, length_s):
@@ -123,3 +129,22 @@ def test_senders_cannot_add_sources_without_bound():
         window_of(stream.monitor, [stream.monitor.sources[OTHER_SOURCES]], 60).counts()["particles"]
         == 100 - MAX_SOURCES
     )
+
+
+extremes = st.sampled_from([0.0, -1.0, 1e-300, 1e18, -1e18]) | st.floats(-1e18, 1e18)
+
+
+@given(st.lists(st.tuples(extremes, extremes, extremes, st.floats()), min_size=1, max_size=6))
+def test_extreme_values_break_neither_the_monitor_nor_a_summary(values):
+    messages = [particle(seq) for seq in range(len(values))]
+    for message, (time, tof, area, size_nm) in zip(messages, values, strict=True):
+        pos = message["pos"] | {"tof": [*message["pos"]["tof"], tof], "area": [*message["pos"]["area"], area]}
+        message |= {"source": "simulated", "time": time, "size_nm": size_nm, "pos": pos}
+    stream, campaign = Stream().run(97), Campaign(CalibrationSettings())
+    for outcome in outcomes(messages, batch=2):
+        stream.add(outcome.table)
+        campaign.add(outcome.table)
+    stream.run(10)
+    assert 7 <= count(stream, 86400) <= 107 + len(values)
+    assert np.isfinite(window(stream, 60).mean_spectra(None)[0][0]).all()
+    assert campaign.particles == len(values)

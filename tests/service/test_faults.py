@@ -323,3 +323,14 @@ def test_the_link_comes_back_after_a_silent_cut(station):
         station.send(map(particle, range(20, 50)), keep=True)
         wait_for(lambda: station.heartbeat(49) or len(station.heard["particle"]) == 50)
         assert len(settle(station, 50)) == 50
+
+
+def test_a_link_that_is_renewed_while_it_works_gives_each_message_once(station):
+    station.start(config="[limits]\nsilent_link_s = 3")
+    station.wait_subscribed()
+    station.socket.send_multipart([b"particle", b"bad"])
+    station.socket.send_multipart([b"particle", b"bad"])
+    station.send(map(particle, range(30)))
+    station.wait("particle", 30)
+    counters = station.ask("status")["counters"]
+    assert (counters["rejected"], counters["repeated"]) == (2, 0)

@@ -78,7 +78,9 @@ def _calibrate(
         for i in range(len(own_raw)):
             own_peaks[i].mz = max(_mz_at(spectrum, own_raw[i].x), 1e-9)
         if n > 0 and spectrum.status <= AMBIGUOUS:
-            for turn in range(0 if axes_are_given else 1, 2):
+            # The fit's last sweep serves for the labels, unless it left peaks out or the axis is itself in doubt.
+            swept = n <= FITTED_PEAKS and variance_of(axis) < 0.5 * work[order[n // 2]].variance
+            for turn in range(0 if axes_are_given else 2 if swept else 1, 2):
                 sweep_with(index, scratch, work, order, floor, axis.stretch, axis.offset, variance_of(axis), turn == 1)
             label_peaks(work, lines, axis.stretch, floor, own_peaks, marker_area[s // 2], spectrum.status == CALIBRATED)
             teach = spectrum.status == CALIBRATED and not axes_are_given

@@ -23,6 +23,7 @@ LINE = np.dtype(
         ("ratio", "f8"),
         ("log_ratio", "f4"),
         ("mz", "f4"),
+        ("next_ratio", "f4"),  # of the ion's largest other line to this one
         ("first_of_ion", "i4"),
         ("end_of_ion", "i4"),
         ("name", "i4"),
@@ -105,21 +106,9 @@ def _lines_and_leads(library: Library, polarity: int, names: list[str]) -> tuple
                 for family, chance in entry.chance_in_family.items():
                     lead_rows.append((line.mz**0.5, chance * line.ratio**2, len(line_rows), family))
             end = first + len(entry.lines)
-            line_rows.append(
-                (
-                    line.mz**0.5,
-                    line.ratio,
-                    math.log(line.ratio),
-                    line.mz,
-                    first,
-                    end,
-                    len(names),
-                    marker,
-                    by_pattern,
-                    is_rare,
-                    np.inf,
-                )
-            )
+            next_ratio = max((other.ratio for other in entry.lines if other is not line), default=0) / line.ratio
+            ratios = (line.ratio, math.log(line.ratio), line.mz, next_ratio)
+            line_rows.append((line.mz**0.5, *ratios, first, end, len(names), marker, by_pattern, is_rare, np.inf))
             names.append(library.markers[marker].name if marker >= 0 else line.name)
     lines = np.array(line_rows, LINE)
     markers = np.flatnonzero(lines["marker"] >= 0)

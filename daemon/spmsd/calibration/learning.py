@@ -57,6 +57,13 @@ def log_density(normal: Normal, stretch: float, offset: float) -> float:
 
 
 @inner
+def rough_log_density(distance_squared: float) -> float:
+    """The same but for its constant, with a Pade approximant for the logarithm. Good enough to rank by."""
+    x = distance_squared / _STUDENT_DEGREES
+    return -0.5 * (_STUDENT_DEGREES + 2.0) * x * (6.0 + x) / (6.0 + 4.0 * x)
+
+
+@inner
 def pull(normal: Normal, stretch: float, offset: float) -> float:
     """How much of a normal distribution's pull its Student counterpart has at this point."""
     return (_STUDENT_DEGREES + 2.0) / (_STUDENT_DEGREES + distance_squared(normal, stretch, offset))

@@ -19,11 +19,12 @@ from spmsd.calibration.density import (
 )
 from spmsd.calibration.index import BUCKETS_PER_U
 from spmsd.calibration.prior import SATURATED
-from spmsd.calibration.workspace import FITTED_PEAKS, neighbour
+from spmsd.calibration.workspace import FAMILIES_OF_A_PEAK, FITTED_PEAKS, neighbour
 from spmsd.compiled import inner
 
 _REACH_SIGMA = 5.0
 _MOST_LEADS = 256
+_LEAST_SHARE = 0.02
 _LOG_RATIO_SD = 0.25
 _LARGE_RATIO, _ISOTOPE_REWARD = 0.2, 4.0
 # A peak that scatters more than this is always near some rare ion. It gets that name, but is fitted as unknown.
@@ -44,8 +45,8 @@ SUMS = np.dtype(
 
 
 def new_sweep_scratch(family_count: int) -> tuple[Floats, Floats]:
-    """Each fitted peak's share in each family, with a spare row and a row of totals; and room for one peak's leads."""
-    return np.zeros((FITTED_PEAKS + 2, family_count)), np.zeros(_MOST_LEADS)
+    """The peaks counted for each family, and room for one peak's leads."""
+    return np.zeros(family_count), np.zeros(_MOST_LEADS)
 
 
 @inner
@@ -91,7 +92,7 @@ def sweep(
     leads: Array,
     first_lead: Ints,
     family_counts: Floats,
-    shares: Floats,
+    counts: Floats,
     lead_density: Floats,
     floor: float,
     stretch: float,
@@ -105,25 +106,25 @@ def sweep(
     `blur` is a variance added to every position. With hindsight, every other peak's family counts, as the last sweep
     left it; that is better for labels and the fit, but only without it is `log_ratio` a likelihood.
     """
-    families, total_row = len(family_counts), FITTED_PEAKS + 1
     count_sum, reward = 0.0, _ISOTOPE_REWARD if with_hindsight else 0.0
-    for family in range(families):
+    for family in range(len(counts)):
         if not with_hindsight:
-            shares[total_row, family] = family_counts[family]
-        count_sum += shares[total_row, family]
+            counts[family] = family_counts[family]
+        count_sum += counts[family]
     for i in range(len(work)):
         work[i].isotope_chance = 0.0
+        if not with_hindsight:
+            work[i].family_count = 0
     ratio, log_ratio, recent_background = 1.0, 0.0, 0.0
     pull = pull_u = weight = weight_u = weight_uu = sure_weight = 0.0
 
     for rank in range(len(order)):
-        i, row = order[rank], min(rank, FITTED_PEAKS)
+        i = order[rank]
         peak = work[i]
-        for family in range(families):
-            own = shares[row, family] if with_hindsight and row < FITTED_PEAKS else 0.0
-            shares[total_row, family] -= own
-            count_sum -= own
-            shares[row, family] = 0.0
+        for slot in range(peak.family_count):
+            counts[peak.families[slot]] -= peak.family_shares[slot]
+            count_sum -= peak.family_shares[slot]
+        peak.family_count = 0
         u = stretch * peak.u + offset
         precision = 1.0 / (peak.variance + blur)
         sigma = math.sqrt(peak.variance + blur)
@@ -150,7 +151,7 @@ def sweep(
         count, rough = 0, background + unknown + inorganic + isotope
         while count < _MOST_LEADS and first + count < len(leads) and leads[first + count].u < u + _REACH_SIGMA * sigma:
             lead = leads[first + count]
-            density = scale * lead.share_of_family * shares[total_row, lead.family]
+            density = scale * lead.share_of_family * counts[lead.family]
             lead_density[count] = density * student((lead.u - u) ** 2 * precision)
             rough += lead_density[count]
             count += 1
@@ -161,10 +162,12 @@ def sweep(
                 continue
             if leads[first + c].line != last_line:
                 last_line = leads[first + c].line
-                seen = _isotopes_seen(work, i, lines, last_line, stretch, floor, 0.0, reward)
+                shows = lines[last_line].next_ratio * peak.area > 0.5 * floor
+                seen = _isotopes_seen(work, i, lines, last_line, stretch, floor, 0.0, reward) if shows else 1.0
             lead_density[c] *= seen
             known += lead_density[c]
         total = background + unknown + inorganic + known
+        per_total = 1.0 / total
 
         peak.line, peak.line_chance, peak.support = -1, 0.0, 0.0
         peak_weight = peak_pull = pull_squared = line_chance = support = 0.0
@@ -172,11 +175,13 @@ def sweep(
         # One turn more than there are leads, for the isotope. Leads of one line are neighbours.
         for c in range(count + 1):
             line = leads[first + c].line if c < count else peak.isotope_line
-            chance = (lead_density[c] if c < count else isotope) / total
-            if c < count:
+            chance = (lead_density[c] if c < count else isotope) * per_total
+            if c < count and chance > _LEAST_SHARE:
                 family = leads[first + c].family
-                shares[row, family] += chance
-                support = max(support, shares[total_row, family] - family_counts[family]) if chance > 0.02 else support
+                support = max(support, counts[family] - family_counts[family])
+                if peak.family_count < FAMILIES_OF_A_PEAK and rank < FITTED_PEAKS:
+                    peak.families[peak.family_count], peak.family_shares[peak.family_count] = family, chance
+                    peak.family_count += 1
             line_chance += chance
             if c + 1 < count and leads[first + c + 1].line == line:
                 continue
@@ -188,7 +193,7 @@ def sweep(
                 peak_weight += line_chance * robust
                 peak_pull += line_chance * robust * miss
                 pull_squared += line_chance * (robust * miss) ** 2
-                if c < count and line_chance > 0.03:
+                if c < count and line_chance > 0.03 and lines[line].next_ratio * peak.area > 0.5 * floor:
                     _isotopes_seen(work, i, lines, line, stretch, floor, line_chance, 0.0)
                 if c == count:
                     line_chance, support = line_chance + (peak.line_chance if line == peak.line else 0.0), 1.0
@@ -196,15 +201,15 @@ def sweep(
                     peak.line, peak.line_chance, peak.support = line, line_chance, support
             line_chance = support = 0.0
         peak.known_chance, peak.background_chance = known / total, background / total
-        if row == FITTED_PEAKS:
+        if rank >= FITTED_PEAKS:
             continue
 
         robust = unknown_chance * unknown_precision * robust_weight((unknown_u - u) ** 2 * unknown_precision)
         peak_weight += robust
         peak_pull += robust * (unknown_u - u)
-        for family in range(families):
-            shares[total_row, family] += shares[row, family]
-            count_sum += shares[row, family]
+        for slot in range(peak.family_count):
+            counts[peak.families[slot]] += peak.family_shares[slot]
+            count_sum += peak.family_shares[slot]
         recent_background += 0.25 * (peak.background_chance - recent_background)
         ratio *= total / peak.background_density
         if rank % 8 == 7:

@@ -49,7 +49,7 @@ _AXIS = np.dtype(
 
 
 class Scratch(NamedTuple):
-    shares: Floats
+    counts: Floats
     lead_density: Floats
     sums: Array
     row: Array
@@ -60,9 +60,9 @@ class Scratch(NamedTuple):
 
 def new_scratch(family_count: int) -> Scratch:
     axes = np.zeros(len(_STAGES) * _MOST_STARTS + 1, _AXIS)
-    shares, lead_density = new_sweep_scratch(family_count)
+    counts, lead_density = new_sweep_scratch(family_count)
     row, maxima = new_search_scratch()
-    return Scratch(shares, lead_density, np.zeros(1, SUMS), row, maxima, np.zeros((_MOST_STARTS, 2)), axes)
+    return Scratch(counts, lead_density, np.zeros(1, SUMS), row, maxima, np.zeros((_MOST_STARTS, 2)), axes)
 
 
 @inner
@@ -100,7 +100,7 @@ def sweep_with(
         index.leads,
         index.first_lead,
         index.family_counts,
-        scratch.shares,
+        scratch.counts,
         scratch.lead_density,
         floor,
         stretch,

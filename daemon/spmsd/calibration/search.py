@@ -7,12 +7,12 @@ import numpy as np
 
 from spmsd.arrays import Array, Floats, Ints
 from spmsd.calibration.density import LEVELS
-from spmsd.calibration.learning import Normal, determinant, log_density
+from spmsd.calibration.learning import Normal, determinant, rough_log_density
 from spmsd.compiled import inner
 
 _SEARCHED_PEAKS = 16
 _MOST_CELLS = 25_000
-_LONGEST_ROW = 1024
+_LONGEST_ROW, _VECTOR_CELLS = 1024, 32
 _MOST_MAXIMA = 1024
 
 
@@ -58,11 +58,11 @@ def search(
     step = instrument.finest_step * 2.0 ** (level / 2)
     table = tables[table_start[level] : table_start[level + 1]]
     stretch_step = min(
-        1.3 * step / lever, max(1.3 * max(step, shift_sd) / abs(shift_per_stretch + 1e-9), step / lever / 8)
+        1.5 * step / lever, max(1.8 * max(step, shift_sd) / abs(shift_per_stretch + 1e-9), step / lever / 8)
     )
     rows = min(int(reach_sd * stretch_sd / stretch_step), 2000)
 
-    found, best = 0, -math.inf
+    found, best, per_step = 0, -math.inf, 1.0 / step
     for turn in range(2 * rows + 1):
         # From the middle outwards, so that `best` rises early and few maxima are kept.
         change = stretch_step * ((turn + 1) // 2) * (1 if turn % 2 else -1)
@@ -71,22 +71,25 @@ def search(
         half = int(shift_sd * math.sqrt(max(reach_sd**2 - (change / stretch_sd) ** 2, 0.0)) / step) + 2
         half = min(half, _LONGEST_ROW // 2 - 1)
         cells = 2 * half + 1
-        row[:cells] = 0.0
+        # Rows are short. Padded to whole vectors, they are summed several times faster.
+        padded = row[: (cells + _VECTOR_CELLS - 1) // _VECTOR_CELLS * _VECTOR_CELLS]
+        padded[:] = 0.0
         for rank in range(n):
             peak = work[order[rank]]
-            first = int((stretch * peak.u + offset) / step + 0.5) - half
-            if first >= 0 and first + cells <= len(table):
-                trust, part = np.float32(1.0 - 0.7 * peak.background_share), table[first : first + cells]
-                for cell in range(cells):
-                    row[cell] += trust * part[cell]
-        row_prior = log_density(normal, stretch, offset)
+            first = int((stretch * peak.u + offset) * per_step + 0.5) - half
+            if first >= 0 and first + len(padded) <= len(table):
+                trust, part = np.float32(1.0 - 0.7 * peak.background_share), table[first : first + len(padded)]
+                for cell in range(len(padded)):
+                    padded[cell] += trust * part[cell]
+        row_distance = (change / stretch_sd) ** 2
+        row_prior = rough_log_density(row_distance)
         for cell in range(cells):
-            value = row[cell]
+            value = padded[cell]
             if value + row_prior < best - margin:
                 continue
             if (cell > 0 and value < row[cell - 1]) or (cell + 1 < cells and value <= row[cell + 1]):
                 continue
-            score = value + log_density(normal, stretch, offset + (cell - half) * step)
+            score = value + rough_log_density(row_distance + ((cell - half) * step / shift_sd) ** 2)
             if score > best - margin:
                 best = max(best, score)
                 if found == _MOST_MAXIMA:

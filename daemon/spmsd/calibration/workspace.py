@@ -12,6 +12,7 @@ from spmsd.compiled import inner
 
 # The axis comes from this many of the strongest peaks. All are labelled.
 FITTED_PEAKS = 64
+FAMILIES_OF_A_PEAK = 8
 # The laser and the extraction pulse disturb the start of a trace, up to about m/z 5.
 _TRIGGER_NOISE_U = 2.2
 _RINGING_REACH_U = 0.06
@@ -42,6 +43,9 @@ WORK = np.dtype(
         ("known_chance", "f8"),
         ("background_chance", "f8"),
         ("support", "f8"),  # other peaks in the family of `line`
+        ("family_count", "i8"),
+        ("families", "i4", (FAMILIES_OF_A_PEAK,)),
+        ("family_shares", "f8", (FAMILIES_OF_A_PEAK,)),
     ]
 )
 
@@ -94,7 +98,7 @@ def load_peaks(
     loud_u, loud_area, log_floor = -1.0, 0.0, math.log(floor)
     for i in range(n):
         source, peak = raw[order[i]], work[i]
-        peak.place, peak.area = order[i], source.area
+        peak.place, peak.area, peak.family_count = order[i], source.area, 0
         peak.log_area = math.log(source.area)
         grade = (peak.log_area - log_floor) * 2.0 / math.log(10.0)
         peak.strength = min(int(grade), SATURATED - 1)

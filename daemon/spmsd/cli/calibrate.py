@@ -27,7 +27,7 @@ def calibrate(
     from spmsd.archive import calibrated_now, default_workers
     from spmsd.config import load_config
     from spmsd.formats.reading import read_inputs
-    from spmsd.writers.output import write_results
+    from spmsd.writers.output import write_results, writes_from_tables
 
     unwind_on_sigterm()
     if out.exists() and any(path.exists() and path.samefile(out) for path in paths):
@@ -37,6 +37,9 @@ def calibrate(
     inputs = read_inputs(
         paths, read_options(timezone, date_order, cal, find_axis=settings.find_axis), tally.skip, leave_out=out
     )
-    batches = calibrated_now(inputs, settings, tally.skip, loaded.workers or default_workers(paths), scheduler)
+    peaks_in_messages = unit_mass or not writes_from_tables(out)
+    batches = calibrated_now(
+        inputs, settings, tally.skip, loaded.workers or default_workers(paths), scheduler, peaks_in_messages
+    )
     write_results(out, tally.follow(batches), settings.provenance() | {"timezone": timezone}, unit_mass)
     tally.finish(f"Wrote {out}: {tally}.")

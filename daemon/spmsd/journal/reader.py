@@ -22,14 +22,15 @@ class JournalReader:
         self.path = path / FILE_NAME if path.is_dir() else path
         if not self.path.is_file():
             raise UserError(f"there is no journal at {self.path}")
+        log_path = Path(f"{self.path}-wal")
         for options in ("mode=ro", "immutable=1"):
             try:
                 self._connection = sqlite3.connect(f"{self.path.absolute().as_uri()}?{options}", uri=True)
                 check_format(self._connection, self.path)
                 return
             except sqlite3.OperationalError as error:
-                # In a read-only folder SQLite cannot make its log's index. Without a log there is no need for one.
-                if Path(f"{self.path}-wal").exists() or options != "mode=ro":
+                # On a read-only or full disk SQLite cannot make its log's index. Without a log it needs none.
+                if (log_path.exists() and log_path.stat().st_size) or options != "mode=ro":
                     raise UserError(f"cannot read {self.path}: {error}") from None
 
     def close(self) -> None:

@@ -1,5 +1,6 @@
 """Writing the journal: one transaction a batch, flushed to the disk every second, and patient with a full disk."""
 
+import os
 import sqlite3
 import threading
 import time
@@ -15,6 +16,7 @@ _RETRY_EVERY_S = 1.0
 _MOST_WAITING_BYTES = 48 * 2**20
 _MOST_WAITING_EVENTS = 1000
 _TRIM_ROWS = 4000
+_CHECKPOINT_PAGES = 3000
 
 
 class JournalWriter:
@@ -29,6 +31,7 @@ class JournalWriter:
         self.end_n = self.flushed_end_n = 0
         self.size_bytes = 0
         self._waiting_bytes, self._retry_at, self._commits = 0, 0.0, 0
+        self._pages_written = 0  # roughly
         self._events: deque[Event] = deque(maxlen=_MOST_WAITING_EVENTS)
         self._state: bytes | None = None
         self._connection: sqlite3.Connection | None = None
@@ -108,21 +111,27 @@ class JournalWriter:
     def flush(self) -> None:
         """Make all that is written safe from a power cut."""
         end_n = self.end_n
-        with (
-            suppress(sqlite3.Error),
-            closing(sqlite3.connect(f"{self.path.absolute().as_uri()}?mode=rw", uri=True)) as connection,
-        ):
-            busy, frames, copied = connection.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchone()
-            if not busy and (copied > 0 or frames == 0):
-                self.flushed_end_n = end_n
+        # SQLite itself syncs its log only at a checkpoint, and the first write after one waits for the disk.
+        # It holds no lock on the log, so opening and closing that file here is safe.
+        with suppress(OSError), Path(f"{self.path}-wal").open("rb") as log:
+            os.fsync(log.fileno())
+            self.flushed_end_n = end_n
+
+    def _checkpoint(self) -> None:
+        uri = f"{self.path.absolute().as_uri()}?mode=rw"
+        with suppress(sqlite3.Error), closing(sqlite3.connect(uri, uri=True)) as connection:
+            connection.execute("PRAGMA wal_checkpoint(PASSIVE)")
 
     def _flush_regularly(self) -> None:
         # In a thread of its own, because an fsync can take longer than many particles do.
-        flushed_commits = 0
+        flushed_commits = checkpointed = 0
         while not self._closing.wait(FLUSH_EVERY_S):
             if flushed_commits != self._commits or self.flushed_end_n != self.end_n:
                 flushed_commits = self._commits
                 self.flush()
+            if self._pages_written - checkpointed > _CHECKPOINT_PAGES:
+                checkpointed = self._pages_written
+                self._checkpoint()
 
     def _connect(self) -> sqlite3.Connection:
         connection = sqlite3.connect(self.path, isolation_level=None, timeout=0.5, check_same_thread=False)
@@ -169,6 +178,7 @@ class JournalWriter:
             return False
         if self.waiting:
             self.end_n = self.waiting[-1].n + 1
+        self._pages_written += 2 + len(self.waiting) // 4
         self.waiting.clear()
         self._events.clear()
         self.fault, self._state, self._commits = None, None, self._commits + 1

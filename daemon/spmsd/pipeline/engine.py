@@ -75,7 +75,7 @@ class Engine:
         if job.rehearsal:
             self._rehearse(particles[: job.rehearsal], sources, job)
         batch, axes, extras, picked = self._calibrate(particles, sources, job)
-        messages = self._writer.messages(particles, batch, axes, extras)
+        messages = self._writer.messages(particles, batch, axes, extras, job.peaks_in_messages)
         # The table names only the ions that it has, so that a small one stays small.
         ions, batch.peaks["ion"] = _compacted(batch.peaks["ion"], len(self.ion_names))
         table = ParticleTable(

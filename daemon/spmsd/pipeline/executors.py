@@ -1,5 +1,6 @@
 """Where an archive's jobs run: in this process, in a pool of processes, or on a Dask cluster."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -74,6 +75,8 @@ def _tie_to_parent() -> None:
             parent.join()
             os._exit(1)
 
+    # Jobs make many short-lived lists and no cycles.
+    gc.set_threshold(100_000)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=exit_with_parent, daemon=True).start()
 

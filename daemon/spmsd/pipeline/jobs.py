@@ -25,6 +25,8 @@ class Job:
     found_axes: dict[str, Axes] = field(default_factory=dict)
     # Particles to calibrate once beforehand, for a job whose `learned` is from far back in the stream.
     rehearsal: int = 0
+    # Without them a job is a fifth quicker. The table has the peaks either way.
+    peaks_in_messages: bool = True
 
 
 class Rejection(NamedTuple):

@@ -14,10 +14,10 @@ from spmsd.pipeline.executors import Executor, Pending
 from spmsd.pipeline.jobs import Job, Learned, Outcome
 from spmsd.pipeline.settings import CalibrationSettings
 
-BATCH_PARTICLES = 512
+BATCH_PARTICLES = 1024
 BATCH_BYTES = 4 * 2**20
 MAX_BATCHES_UNDER_WAY = 32
-_REHEARSAL = 16
+_FIRST_READING, _REHEARSAL = 256, 16
 _FIRST_SEARCH_AT = 64
 
 # A particle's bytes, and where they came from.
@@ -25,7 +25,11 @@ Input = tuple[bytes, str]
 
 
 def calibrate_archive(
-    inputs: Iterable[Input], settings: CalibrationSettings, executor: Executor, on_rejected: Callable[[str, str], None]
+    inputs: Iterable[Input],
+    settings: CalibrationSettings,
+    executor: Executor,
+    on_rejected: Callable[[str, str], None],
+    peaks_in_messages: bool = True,
 ) -> Iterator[Outcome]:
     """Outcomes in order. `on_rejected` gets the origin of each bad particle and what is wrong with it."""
     gate: AxisGate[tuple[Input, str]] = AxisGate(settings, _FIRST_SEARCH_AT)
@@ -50,11 +54,15 @@ def calibrate_archive(
         axes = {source: gate.found[source] for source in sources & gate.found.keys()}
         if new := sources - learned.keys():
             # A first reading, so that a source's first particles are calibrated as well as its last.
-            firsts = [body for (body, _), source in batch if source in new][: BATCH_PARTICLES // 2]
+            firsts = [body for (body, _), source in batch if source in new][:_FIRST_READING]
             reading = executor.submit(Job(firsts, {}, axes, _REHEARSAL)).result()
             learned.update({source: Learned(taught.priors) for source, taught in reading.learned.items()})
         job = Job(
-            bodies, {source: learned[source] for source in sources & learned.keys()}, axes, 0 if in_turn else _REHEARSAL
+            bodies,
+            {source: learned[source] for source in sources & learned.keys()},
+            axes,
+            0 if in_turn else _REHEARSAL,
+            peaks_in_messages,
         )
         under_way.append((executor.submit(job), [origin for (_, origin), _ in batch]))
     while under_way:

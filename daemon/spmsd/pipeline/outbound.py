@@ -67,10 +67,12 @@ class MessageWriter:
         batch: SpectrumBatch,
         axes: list[Axis | None],
         extras: dict[int, dict[str, Any]],
+        with_peaks: bool,
     ) -> list[bytes]:
         """`axes` and `extras`, further fields, are by spectrum."""
-        mz, area = batch.peaks["mz"].tolist(), batch.peaks["area"].tolist()
-        ion = self._ion_names[batch.peaks["ion"]].tolist()
+        peaks = batch.peaks if with_peaks else batch.peaks[:0]
+        mz, area = peaks["mz"].tolist(), peaks["area"].tolist()
+        ion = self._ion_names[peaks["ion"]].tolist()
         spectra: list[_SpectrumOut | None] = []
         end = 0
         for row, axis in zip(batch.spectra.tolist(), axes, strict=True):

@@ -1,6 +1,7 @@
 """What the daemon and its own workers say to each other, over a socket pair that nobody else has."""
 
 import pickle
+import select
 import socket
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,7 +10,8 @@ from typing import Any
 from spmsd.chemistry.library import Library
 from spmsd.pipeline.settings import CalibrationSettings
 
-_LENGTH_BYTES = 8
+PATIENCE_S = 2.0
+_LENGTH_BYTES, _FIRST_READ_BYTES = 8, 2**15
 
 
 class Setup:
@@ -41,14 +43,24 @@ def send(channel: socket.socket, message: object) -> None:
 
 
 def receive(channel: socket.socket) -> Any:
-    return pickle.loads(_exactly(channel, int.from_bytes(_exactly(channel, _LENGTH_BYTES))))
+    """Only one message is ever under way, so the first read may take all there is. Raises EOFError and OSError."""
+    start = b""
+    while len(start) < _LENGTH_BYTES:
+        start += _some(channel, _FIRST_READ_BYTES)
+    parts, missing = [start[_LENGTH_BYTES:]], int.from_bytes(start[:_LENGTH_BYTES]) + _LENGTH_BYTES - len(start)
+    while missing:
+        parts.append(_some(channel, missing))
+        missing -= len(parts[-1])
+    return pickle.loads(b"".join(parts))
 
 
-def _exactly(channel: socket.socket, size: int) -> bytearray:
-    buffer = bytearray(size)
-    rest = memoryview(buffer)
-    while rest:
-        if not (count := channel.recv_into(rest)):
-            raise EOFError
-        rest = rest[count:]
-    return buffer
+def _some(channel: socket.socket, most_bytes: int) -> bytes:
+    try:
+        part = channel.recv(most_bytes)
+    except BlockingIOError:
+        # The daemon's end does not block. Once a worker has begun to answer, the rest follows unless it is frozen.
+        select.select([channel], [], [], PATIENCE_S)
+        part = channel.recv(most_bytes)
+    if not part:
+        raise EOFError
+    return part

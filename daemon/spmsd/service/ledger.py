@@ -185,14 +185,15 @@ class Ledger:
             except (sqlite3.DatabaseError, msgspec.DecodeError, wire.BadMessage) as error:
                 log.error("journal_unreadable", error=str(error))
                 self.journal.replace_damaged()
-        elif self.journal.end_n:
+        elif self.journal.path.exists() and self.journal.path.stat().st_size:
+            # It cannot be written now, but the numbering must go on from it all the same.
             return self._read_journal(fallback)
         saved = saved_state(fallback)
         return saved, GapTracker(saved.runs, self, self._on_loss)
 
     def _read_journal(self, fallback: bytes | None) -> tuple[SavedState, GapTracker]:
         with closing(JournalReader(self.journal.path)) as reader:
-            saved = saved_state(reader.state() or fallback)
+            saved, self.journal.end_n = saved_state(reader.state() or fallback), reader.span()[1]
             tracker = GapTracker(saved.runs, self, self._on_loss)
             # Anything irregular saves the state at once, so these only ran on or filled gaps.
             for page in reader.pages("uptime_s, message", saved.next_n):

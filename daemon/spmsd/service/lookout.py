@@ -15,6 +15,7 @@ from spmsd.config import Config
 from spmsd.errors import UserError
 from spmsd.instruments import PRESETS
 from spmsd.journal.reader import JournalReader
+from spmsd.logs import LimitedLog
 from spmsd.monitor.alerts import Alert, alert
 from spmsd.monitor.monitor import OTHER_SOURCES, Monitor
 from spmsd.monitor.source import Findings
@@ -36,6 +37,7 @@ class Lookout:
     ) -> None:
         self.monitor = Monitor(config.windows, config.alerts, markers, PRESETS[config.instrument].max_mz)
         self._ledger, self._counters, self._snapshots = ledger, counters, snapshots
+        self._log = LimitedLog(1)
         self._tables: list[tuple[ParticleTable, Bools]] = []
         self._latencies_s: list[float] = []
         self._started_at = self._fed_at = self._damaged_at = time.monotonic()
@@ -63,7 +65,7 @@ class Lookout:
         ):
             for page in reader.pages("message", first):
                 messages = [wire.decode(message) for _, message in page]
-                found = self.monitor.add(
+                found = self._monitored(
                     ParticleTable.from_messages(messages), np.array(["late" in m for m in messages])
                 )
                 latest |= {(a.name, a.source): a for a in found.alerts}
@@ -91,7 +93,7 @@ class Lookout:
             table, latencies_s = ParticleTable.concatenate(tables, with_ions=False), self._latencies_s
             self._tables, self._latencies_s = [], []
             self._counters.add(table, latencies_s)
-            self._report(self.monitor.add(table, np.concatenate(lates)))
+            self._report(self._monitored(table, np.concatenate(lates)))
 
     def save(self) -> None:
         self.feed()
@@ -126,6 +128,14 @@ class Lookout:
         self._watch_journal(now)
         if self._snapshots.is_due(self._ledger.next_n):
             self.save()
+
+    def _monitored(self, table: ParticleTable, late: Bools) -> Findings:
+        """A fault in the monitor must not stop the particles, nor the start that replays them."""
+        try:
+            return self.monitor.add(table, late)
+        except Exception:
+            self._log.warning("monitor_failed", particles=len(table), exc_info=True)
+            return Findings()
 
     def _report(self, found: Findings, publish: bool = True) -> None:
         for plume in found.plumes:

@@ -13,12 +13,10 @@ from typing import Any, Generic, TypeVar
 import zmq
 
 from spmsd.logs import log
-from spmsd.service.channel import Crashed, Ready, Setup, packed, receive
+from spmsd.service.channel import PATIENCE_S, Crashed, Ready, Setup, packed, receive
 
 _T = TypeVar("_T")
 _WARM_UP_S = 900.0
-# Once a worker has begun to answer, the rest follows at once unless it is frozen.
-_ANSWER_S = 2.0
 _BUFFER_BYTES = 4 * 2**20
 _WRITABLE = int(zmq.POLLOUT)
 
@@ -29,7 +27,7 @@ class Worker(Generic[_T]):
         self.channel, theirs = socket.socketpair()
         for end in (self.channel, theirs):
             end.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _BUFFER_BYTES)
-        self.channel.settimeout(_ANSWER_S)
+        self.channel.setblocking(False)
         environment = {key: value for key, value in os.environ.items() if key != "NOTIFY_SOCKET"}
         environment |= {"OPENBLAS_NUM_THREADS": "1", "SPMSD_FALLBACK_CACHE": str(setup.lock_folder)}
         command = [
@@ -61,10 +59,8 @@ class Worker(Generic[_T]):
 
     def send_more(self) -> None:
         """Without waiting: a frozen worker must not hold up the daemon."""
-        self.channel.setblocking(False)
         with suppress(OSError):
             self.unsent = self.unsent[self.channel.send(self.unsent) :]
-        self.channel.settimeout(_ANSWER_S)
 
     def kill(self) -> None:
         self.process.kill()
@@ -92,7 +88,7 @@ class WorkerPool(Generic[_T]):
         for worker in self.workers:
             while (
                 worker.unsent
-                and select.select([], [worker.channel], [], _ANSWER_S)[1]
+                and select.select([], [worker.channel], [], PATIENCE_S)[1]
                 and worker.process.poll() is None
             ):
                 worker.send_more()

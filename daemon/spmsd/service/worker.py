@@ -45,6 +45,7 @@ def _serve(channel: socket.socket, number: int) -> None:
                 _one_at_a_time(step, request.lock_folder)
             gc.collect()
             gc.freeze()
+            gc.set_threshold(100_000)
             send(channel, Ready())
         else:
             try:

@@ -19,7 +19,7 @@ _RETRY_SHOWS_WITHIN_S, _OVERLAP_S, _LONGEST_PATIENCE_S = 0.2, 2.0, 60.0
 
 
 class Link:
-    """A silent socket is replaced while it still listens, so a message may arrive twice but none is missed."""
+    """A silent socket is replaced while it still listens, so none of its messages is missed, or given twice."""
 
     def __init__(
         self,
@@ -36,6 +36,9 @@ class Link:
         self.connected = False
         self.sockets: list[Socket] = []  # the current one last
         self._heard = False
+        # While two sockets overlap: by message, how much more often the old one has had it than the new one.
+        self._lead: dict[int, int] = {}
+        self._overlapped_at = 0.0
         self._open()
 
     def messages(self) -> Iterator[list[zmq.Frame]]:
@@ -47,7 +50,8 @@ class Link:
                     while frames[-1].more:
                         frames.append(socket.recv(copy=False))
                     self._heard = True
-                    yield frames
+                    if not ((self._lead or len(self.sockets) > 1) and self._is_copy(frames, socket)):
+                        yield frames
 
     def tend(self) -> bool:
         """Call a few times a second. True if a frame past the limit, or a broken one, has just cut the link."""
@@ -55,8 +59,12 @@ class Link:
         self._read_events(now)
         if self._heard or self.sockets[-1].poll(0):
             self._heard, self._heard_at, self._patience_s = False, now, self._silence_s
-        if len(self.sockets) > 1 and now - self._opened_at > _OVERLAP_S and not self.sockets[0].poll(0):
-            self.sockets.pop(0).close()
+        if len(self.sockets) > 1:
+            self._overlapped_at = now
+            if now - self._opened_at > _OVERLAP_S and not self.sockets[0].poll(0):
+                self.sockets.pop(0).close()
+        elif now - self._overlapped_at > _OVERLAP_S:
+            self._lead = {}
         # libzmq retries after a network error, but never after a protocol error.
         dead = self._dropped_at is not None and now - self._dropped_at > _RETRY_SHOWS_WITHIN_S
         cut_by_frame = dead and self._was_up
@@ -70,6 +78,12 @@ class Link:
         self._close_monitor()
         for socket in self.sockets:
             socket.close()
+
+    def _is_copy(self, frames: list[zmq.Frame], socket: Socket) -> bool:
+        key, step = hash(frames[-1].bytes), -1 if socket is self.sockets[-1] else 1
+        lead = self._lead.get(key, 0)
+        self._lead[key] = lead + step
+        return lead * step < 0
 
     def _open(self) -> None:
         socket = new_socket(self._context, zmq.SUB, self._keys, **self._options)

@@ -30,6 +30,11 @@ def check_output(path: Path, suffixes: Iterable[str] = _WRITERS) -> None:
         raise UserError(f"--out: {path} " + ("is a folder" if path.is_dir() else "is in a folder that does not exist"))
 
 
+def writes_from_tables(path: Path) -> bool:
+    """Whether the format's writer takes the peaks from a batch's table rather than its messages."""
+    return path.suffix.lower() == ".parquet"
+
+
 def about_path(path: Path) -> Path:
     return path.with_name(f"{path.name}.about.json")
 

@@ -72,7 +72,7 @@ def write_parquet(path: Path, batches: Iterable[Results], about: str) -> None:
         "run",
         *(f"{p}.{name}" for p in wire.POLARITIES for name in ("status", "method", "reason", "ion.list.element")),
     ]
-    options = {"use_dictionary": texts, "write_statistics": ["seq", "n", "time"], "compression": "snappy"}
+    options = {"use_dictionary": texts, "write_statistics": ["seq", "n", "time"], "compression": "none"}
     with pyarrow.parquet.ParquetWriter(path, _SCHEMA.with_metadata({"spmsd": about}), **options) as writer:
         waiting, size_bytes = [], 0
         for batch in batches:
