@@ -10,7 +10,7 @@ from spmsd.logs import log
 from spmsd.notify import Notifier
 from spmsd_client.outlet import Key, Outlet, ResendStore
 
-_RETRY_S, _WAIT_S = 0.002, 0.2
+_RETRY_S, _WAIT_S, _QUIET_WAIT_S = 0.002, 0.2, 1.0
 
 
 class Sender:
@@ -24,7 +24,7 @@ class Sender:
 
     def wait_for_turn(self) -> bool:
         """False if told to stop."""
-        if not self._outlet.wait_for_subscriber(0):
+        if not self._outlet.wait_for_subscriber(_QUIET_WAIT_S):
             log.info("waiting_for_daemon", advice="start `spmsd run` with this feeder's address as its --input")
             while not (self._outlet.wait_for_subscriber(_WAIT_S) or self.stop.is_set()):
                 self.notifier.feed_watchdog()

@@ -91,7 +91,7 @@ class Backfill:
                     self._take(sender, sender.request, [bytes(raw) for raw in answer.particles[:_MOST_PARTICLES]], now)
 
     def settle(self, answered: Answered) -> None:
-        self._tracker.give_up(answered.run, answered.first, answered.last, "the sender no longer has them")
+        self._tracker.give_up(answered.run, answered.first, answered.last, "the sender has not kept them")
         answered.sender.request = None
         if answered.run.missing and self._senders and self._intake.fill < 0.5:
             self._ask(answered.sender, answered.run)
