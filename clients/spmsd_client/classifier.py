@@ -47,9 +47,8 @@ class _Saved(_Version):
 
 def result_of(particle: Mapping[str, Any], found: tuple[ParticleClass, float] | None) -> dict[str, Any]:
     """The `class` message. A particle without a calibrated spectrum has no class."""
-    identity = {key: particle[key] for key in ("n", "source", "run", "seq", "time") if key in particle}
     values = (found[0].id, found[0].name, round(found[1], 4)) if found else (None, None, None)
-    return {"v": 1, **identity, **dict(zip(("class", "name", "similarity"), values, strict=True))}
+    return {"v": 1, **_identity(particle), **dict(zip(("class", "name", "similarity"), values, strict=True))}
 
 
 def classify_stream(
@@ -102,7 +101,7 @@ def classify_files(
     for particle in particles:
         if len(heads) == MAX_FILE_PARTICLES:
             raise UserError(f"passes over files are limited to {MAX_FILE_PARTICLES:,} particles; export a shorter time")
-        heads.append({key: particle[key] for key in ("n", "source", "run", "seq", "time") if key in particle})
+        heads.append(_identity(particle))
         vectors.append(model.vector_of(particle))
     found = iter(model.fit([vector for vector in vectors if vector], passes))
     results = (result_of(head, vector and next(found)) for head, vector in zip(heads, vectors, strict=True))
@@ -119,6 +118,10 @@ def classify_files(
                     {k: spreadsheet_text(v) if isinstance(v, str) else v for k, v in r.items()} for r in results
                 )
     return sorted((c for c in model.classes if c.members), key=lambda c: c.id)
+
+
+def _identity(particle: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: particle[key] for key in ("n", "source", "run", "seq", "time") if key in particle}
 
 
 def _save(path: Path, model: Model, subscriber: Subscriber) -> None:

@@ -147,10 +147,14 @@ class Outlet:
         while not self._closing.is_set():
             with self._lock, suppress(zmq.Again):
                 while change := self._socket.recv(DONT_WAIT):
-                    (self._topics.add if change[0] == 1 and len(self._topics) < 100 else self._topics.discard)(
-                        change[1:]
-                    )
-            (self._subscribed.set if any(b"particle".startswith(t) for t in self._topics) else self._subscribed.clear)()
+                    if change[0] == 1 and len(self._topics) < 100:
+                        self._topics.add(change[1:])
+                    else:
+                        self._topics.discard(change[1:])
+            if any(b"particle".startswith(topic) for topic in self._topics):
+                self._subscribed.set()
+            else:
+                self._subscribed.clear()
             if clock.monotonic() - beat_at >= _HEARTBEAT_S:
                 beat_at = clock.monotonic()
                 self._beat()

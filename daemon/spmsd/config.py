@@ -7,6 +7,7 @@ import msgspec
 from msgspec import Meta, Struct
 
 from spmsd.errors import UserError
+from spmsd.files import default_state_dir
 from spmsd.formats.atofms_sidecars import read_cal
 from spmsd.monitor.settings import AlertSettings, Positive, WindowSettings
 from spmsd.pipeline.settings import CalibrationSettings
@@ -59,6 +60,10 @@ class Config(CalibrationSettings, frozen=True, kw_only=True):
         host, _, port = self.http.rpartition(":")
         if not (host and port.isdecimal() and int(port) < 2**16):
             raise UserError(f"http: {self.http!r} must be HOST:PORT, such as 127.0.0.1:9555")
+
+    @property
+    def state_path(self) -> Path:
+        return Path(self.state_dir or default_state_dir())
 
     @property
     def calibration(self) -> CalibrationSettings:

@@ -30,22 +30,19 @@ def export(
     from spmsd.archive import from_journal, journal_provenance
     from spmsd.chemistry.formula import parse_ion
     from spmsd.config import load_config
-    from spmsd.files import default_state_dir
     from spmsd.journal.reader import ALL_TIMES
     from spmsd.writers.output import write_results
 
     unwind_on_sigterm()
-    path = journal or Path(load_config(config, state_dir=state_dir).state_dir or default_state_dir())
+    path = journal or load_config(config, state_dir=state_dir).state_path
     times = read_options(timezone, date_order).times
+
+    def unix_s(text: str) -> float:
+        return float(text) if text.replace(".", "", 1).isdecimal() else times.from_text(text)
+
     try:
-        first, last = (
-            unlimited
-            if text is None
-            else float(text)
-            if text.replace(".", "", 1).isdecimal()
-            else times.from_text(text)
-            for text, unlimited in zip((start, end), ALL_TIMES, strict=True)
-        )
+        first = ALL_TIMES[0] if start is None else unix_s(start)
+        last = ALL_TIMES[1] if end is None else unix_s(end)
     except ValueError as error:
         raise UserError(f"--start and --end: {error}") from None
     if first >= last:

@@ -28,13 +28,13 @@ def report(
     from spmsd.analysis import Campaign
     from spmsd.archive import calibrated_anyhow, default_workers, stored_provenance
     from spmsd.config import load_config
-    from spmsd.files import default_state_dir
+    from spmsd.journal.schema import FILE_NAME
     from spmsd.report.page import write_report
     from spmsd.writers.output import check_output
 
     unwind_on_sigterm()
     check_output(out, (".html", ".htm"))
-    paths = paths or [Path(load_config(config, state_dir=state_dir).state_dir or default_state_dir(), "journal.sqlite")]
+    paths = paths or [load_config(config, state_dir=state_dir).state_path / FILE_NAME]
     provenance = stored_provenance(paths[0])
     settings = load_config(
         config, instrument=instrument or provenance.get("settings", {}).get("instrument")

@@ -122,10 +122,11 @@ class Follower:
         """From a place on, each item with the places before and after it."""
         known, place = detect(paths[0]), start
         try:
+            items: Iterator[Item | Skipped]
             if start.byte is None:
                 items = itertools.islice(items_of(paths, known, self._options), start.items, None)
             else:
-                items = itertools.islice(items_of(paths, known, self._options, start_byte=start.byte), None)
+                items = items_of(paths, known, self._options, start_byte=start.byte)
             for item in items:
                 before, place = place, Place(place.items + 1, item.end_byte)
                 yield before, place, item

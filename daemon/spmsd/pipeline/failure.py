@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from spmsd import wire
+from spmsd.calibration.line_fit import LineFit
 from spmsd.pipeline.jobs import Outcome, Rejection
 from spmsd.results import ParticleTable
 from spmsd.wire import Axis, Spectrum
@@ -34,6 +35,6 @@ def _coarse(spectrum: Spectrum) -> dict[str, Any]:
     fields = {"area": area.tolist(), "ion": [None] * len(area), "coef": None, "mz": [np.nan] * len(area)}
     if axis is not None and len(area):
         x = np.array(spectrum.tof, float) if spectrum.mz is None else np.sqrt(np.abs(np.array(spectrum.mz, float)))
-        fields["coef"] = [(axis.t0 / axis.k) ** 2, -2 * axis.t0 / axis.k**2, axis.k**-2]
+        fields["coef"] = list(LineFit(1.0, 0.0).coefficients(axis.t0, axis.k))
         fields["mz"] = (((x - axis.t0) / axis.k) ** 2).tolist()
     return fields

@@ -8,7 +8,6 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
 from typing import Any
 
 import msgspec
@@ -18,7 +17,7 @@ from spmsd import wire
 from spmsd.chemistry.naming import IonNamer
 from spmsd.config import Config
 from spmsd.errors import UserError
-from spmsd.files import default_state_dir, lock
+from spmsd.files import lock
 from spmsd.journal.schema import is_damage
 from spmsd.logs import log
 from spmsd.notify import Notifier
@@ -62,7 +61,7 @@ class Daemon:
         # Held by the loop while it works, and by other threads while they look.
         self.lock = threading.RLock()
         self.counters = Counters()
-        self._state_dir = Path(config.state_dir or default_state_dir()).absolute()
+        self._state_dir = config.state_path.absolute()
         stack.enter_context(lock(self._state_dir / "daemon.lock", "daemon"))
 
         context = zmq.Context()
