@@ -7,7 +7,7 @@ import numpy as np
 
 from spmsd.monitor.monitor import Monitor
 from spmsd.monitor.settings import AlertSettings, WindowSettings
-from spmsd.results import ParticleTable
+from spmsd.particle import ParticleTable
 from spmsd.simulator.instrument import SimulatedInstrument
 from tests.scoring import START, outcomes, simulate
 

@@ -4,12 +4,12 @@ from functools import cache
 
 import numpy as np
 
-from spmsd import wire
 from spmsd.pipeline.engine import Engine
 from spmsd.pipeline.jobs import Job
 from spmsd.pipeline.settings import CalibrationSettings
 from spmsd.simulator.instrument import SimulatedInstrument
 from spmsd.simulator.kinds import invented_kinds
+from spmsd_client import wire
 
 START = 1_617_235_200.0
 WRONG_TH = 0.04

@@ -15,9 +15,9 @@ from functools import cache
 import psutil
 import zmq
 
-from spmsd import wire
 from spmsd.simulator.instrument import SimulatedInstrument
-from spmsd.transport.asker import Asker
+from spmsd_client import wire
+from spmsd_client.transport.asker import Asker
 from tests.support import free_endpoint, free_port, wait_for
 
 START = 1_617_235_200.0

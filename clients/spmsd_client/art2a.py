@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from msgspec import Struct
+from numpy.typing import NDArray
 
-from spmsd.arrays import Array
-from spmsd.wire import POLARITIES
+from spmsd_client.wire import POLARITIES
+
+Array = NDArray[Any]
 
 # Bins are even in sqrt(m/z): 0.042 Th at m/z 50, about a peak's width, which keeps V+ and C4H3+ apart.
 _STEP_U, _MAX_MZ = 0.003, 600

@@ -12,16 +12,16 @@ import msgspec
 import numpy as np
 import zmq
 
-from spmsd import wire
-from spmsd.errors import UserError
-from spmsd.files import lock, replacing, set_aside, write_whole
-from spmsd.logs import LimitedLog, log
-from spmsd.notify import Notifier
-from spmsd.text import spreadsheet_text
-from spmsd.transport.keys import doorkeeper
-from spmsd.transport.sockets import bind
+from spmsd_client import wire
+from spmsd_client._support.errors import UserError
+from spmsd_client._support.files import lock, replacing, set_aside, write_whole
+from spmsd_client._support.logs import LimitedLog, log
+from spmsd_client._support.systemd import Notifier
+from spmsd_client._support.text import spreadsheet_text
 from spmsd_client.art2a import Model, ParticleClass, Settings
 from spmsd_client.subscriber import Subscriber
+from spmsd_client.transport.keys import doorkeeper
+from spmsd_client.transport.sockets import bind
 
 FORMAT_VERSION = 1
 MAX_FILE_PARTICLES = 500_000

@@ -11,10 +11,10 @@ from typing import Any
 import msgspec
 import zmq
 
-from spmsd import wire
-from spmsd.logs import log
-from spmsd.transport.keys import doorkeeper
-from spmsd.transport.sockets import DONT_WAIT, MORE, Socket, bind
+from spmsd_client import wire
+from spmsd_client._support.logs import log
+from spmsd_client.transport.keys import doorkeeper
+from spmsd_client.transport.sockets import DONT_WAIT, MORE, Socket, bind
 
 _HEARTBEAT_S, _TICK_MS = 1.0, 50
 _HEARTBEAT_RUNS = 16

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self
 
-from spmsd import wire
+from spmsd_client import wire
 from spmsd_client.outlet import Outlet, ResendStore
 
 _FIRST_SEND_WAITS_S = 3.0

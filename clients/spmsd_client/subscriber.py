@@ -10,13 +10,13 @@ from typing import Any, Self
 
 import zmq
 
-from spmsd import wire
-from spmsd.errors import UserError
-from spmsd.files import write_whole
-from spmsd.logs import log
-from spmsd.transport.asker import Asker
-from spmsd.transport.keys import client_keys
-from spmsd.transport.link import Link
+from spmsd_client import wire
+from spmsd_client._support.errors import UserError
+from spmsd_client._support.files import write_whole
+from spmsd_client._support.logs import log
+from spmsd_client.transport.asker import Asker
+from spmsd_client.transport.keys import client_keys
+from spmsd_client.transport.link import Link
 
 _PLACE_VERSION = 1
 _SILENCE_S, _ANSWER_S, _SAVE_EVERY_S, _TICK_S = 5.0, 5.0, 1.0, 0.1

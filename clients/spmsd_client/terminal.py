@@ -9,8 +9,8 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from spmsd.text import printable
-from spmsd.wire import POLARITIES
+from spmsd_client._support.text import printable
+from spmsd_client.wire import POLARITIES
 
 _STATUS_STYLES = {"calibrated": "green", "ambiguous": "yellow", "failed": "red", "empty": "dim"}
 

@@ -9,7 +9,7 @@ from rich.console import Console, Group, RenderableType
 from rich.live import Live
 from rich.text import Text
 
-from spmsd.errors import UserError
+from spmsd_client._support.errors import UserError
 from spmsd_client.subscriber import Subscriber
 from spmsd_client.terminal import fractions_view, particle_cells, status_view, table, text
 

@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from spmsd import wire
 from spmsd.analysis.averages import MeanSpectrum, SpectrumSum
 from spmsd.config import load_config
-from spmsd.errors import UserError
-from spmsd.formats.atofms_sidecars import read_cal
-from spmsd.formats.items import ReadOptions
-from spmsd.formats.reading import read_inputs
-from spmsd.formats.times import DateOrder, TimeReader
+from spmsd.files.readers.atofms_sidecars import read_cal
+from spmsd.files.readers.items import ReadOptions
+from spmsd.files.readers.reading import read_inputs
+from spmsd.files.readers.times import DateOrder, TimeReader
+from spmsd.particle.batches import tables_of
 from spmsd.pipeline.executors import open_executor
 from spmsd.pipeline.offline import calibrate_archive
-from spmsd.results.batches import tables_of
+from spmsd_client import wire
+from spmsd_client._support.errors import UserError
 
 
 def read(

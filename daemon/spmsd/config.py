@@ -6,12 +6,12 @@ from typing import Annotated, Any
 import msgspec
 from msgspec import Meta, Struct
 
-from spmsd.errors import UserError
-from spmsd.files import default_state_dir
-from spmsd.formats.atofms_sidecars import read_cal
+from spmsd._support.settings_file import convert, read_toml
+from spmsd.files.readers.atofms_sidecars import read_cal
 from spmsd.monitor.settings import AlertSettings, Positive, WindowSettings
 from spmsd.pipeline.settings import CalibrationSettings
-from spmsd.settings_file import convert, read_toml
+from spmsd_client._support.errors import UserError
+from spmsd_client._support.files import default_state_dir
 
 
 class JournalSettings(Struct, frozen=True):

@@ -8,8 +8,8 @@ from pathlib import Path
 import psutil
 import zmq
 
-from spmsd import wire
 from spmsd.simulator.instrument import SimulatedInstrument
+from spmsd_client import wire
 from tests.station import START, Station
 
 

@@ -9,12 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
-from spmsd import wire
 from spmsd.calibration.grid import INTERCEPTS_TH, SLOPES
 from spmsd.chemistry.traits import traits_of
-from spmsd.instruments import PRESETS
+from spmsd.particle.instruments import PRESETS
 from spmsd.pipeline.jobs import Job
 from spmsd.pipeline.settings import CalibrationSettings
+from spmsd_client import wire
 from tests.benchmarks.load import body, cpu_s, memory_mb, push, running_station, stock
 from tests.browser import open_page
 from tests.scoring import engine

@@ -6,7 +6,7 @@ import spmsd
 from spmsd.calibration.whole_masses import axis_from_baseline, axis_from_spacing, axis_from_whole_masses
 from spmsd.chemistry.formula import parse_ion
 from spmsd.simulator.instrument import SimulatedInstrument
-from spmsd.wire import Axis
+from spmsd_client.wire import Axis
 from tests.scoring import noise_particles, score, simulate
 from tests.support import shared
 

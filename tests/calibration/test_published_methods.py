@@ -5,7 +5,7 @@ from spmsd.calibration.grid import INTERCEPTS_TH, SLOPES, GridSearch
 from spmsd.calibration.line_fit import LineFit
 from spmsd.calibration.reference import ReferenceFit, move_to_nearest_bins
 from spmsd.chemistry.traits import Trait
-from spmsd.instruments import PRESETS
+from spmsd.particle.instruments import PRESETS
 from tests.scoring import calibrate_one
 
 AMBIENT = np.array([11.99945, 22.98922, 35.99945, 38.96316, 55.93439])

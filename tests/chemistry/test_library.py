@@ -2,8 +2,8 @@ import pytest
 
 from spmsd.chemistry.candidates import obeys_nitrogen_rule, rank_candidates
 from spmsd.chemistry.formula import parse_ion
-from spmsd.errors import UserError
 from spmsd.pipeline.settings import CalibrationSettings
+from spmsd_client._support.errors import UserError
 from tests.scoring import calibrate_one
 
 

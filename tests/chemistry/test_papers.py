@@ -7,7 +7,7 @@ import pytest
 from spmsd import analysis
 from spmsd.chemistry.formula import ELECTRON_MASS, neutral_mass, parse_ion
 from spmsd.chemistry.traits import traits_of
-from spmsd.instruments import PRESETS
+from spmsd.particle.instruments import PRESETS
 from spmsd.pipeline.settings import CalibrationSettings
 
 LIBRARY = CalibrationSettings().load_library()

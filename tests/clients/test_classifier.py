@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 import numpy as np
 import zmq
 
-from spmsd import wire
+from spmsd_client import wire
 from spmsd_client.art2a import Model, Settings
 from tests.station import particle
 from tests.support import free_endpoint, run_spmsd, shared

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from spmsd.results import ABSENT, AMBIGUOUS
+from spmsd.particle import ABSENT, AMBIGUOUS
 from tests.monitoring import Stream, shift
 
 

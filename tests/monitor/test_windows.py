@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 from spmsd.analysis import Campaign
 from spmsd.monitor import grid
 from spmsd.monitor.monitor import MAX_SOURCES, OTHER_SOURCES
+from spmsd.particle import AMBIGUOUS
 from spmsd.pipeline.settings import CalibrationSettings
-from spmsd.results import AMBIGUOUS
-from spmsd.service.snapshots import Snapshots
 from spmsd.service.views import window_of
+from spmsd.store.snapshots import Snapshots
 from tests.monitoring import Stream
 from tests.scoring import outcomes
 from tests.station import particle

@@ -7,8 +7,8 @@ import pytest
 
 import spmsd
 from spmsd.config import load_config
-from spmsd.errors import UserError
 from spmsd.simulator.instrument import SimulatedInstrument
+from spmsd_client._support.errors import UserError
 from tests.scoring import simulate
 from tests.station import particle
 from tests.support import free_port, run_spmsd

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import zmq
 
-from spmsd import wire
-from spmsd.errors import UserError
 from spmsd.simulator.instrument import SimulatedInstrument
+from spmsd_client import wire
+from spmsd_client._support.errors import UserError
 from tests.station import particle
 from tests.support import free_endpoint, run_spmsd, shared
 

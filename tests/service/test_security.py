@@ -2,9 +2,9 @@ import stat
 
 import pytest
 
-from spmsd.errors import UserError
-from spmsd.transport.keys import generate_keys
 from spmsd_client import Publisher, Subscriber
+from spmsd_client._support.errors import UserError
+from spmsd_client.transport.keys import generate_keys
 from tests.station import particle
 from tests.support import run_spmsd
 

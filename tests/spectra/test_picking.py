@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from spmsd.chemistry.formula import parse_ion
-from spmsd.instruments import PRESETS
+from spmsd.particle.instruments import PRESETS
 from spmsd.spectra.traces import TraceReader
-from spmsd.wire import Axis, Spectrum
+from spmsd_client.wire import Axis, Spectrum
 
 PRESET, AXIS, SAMPLES = PRESETS["hp-spams"], Axis(-700.0, 1216.0), np.arange(25_000)
 READER = TraceReader(PRESET)

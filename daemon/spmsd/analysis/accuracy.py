@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spmsd._support.arrays import Bools, Floats, Ints
 from spmsd.analysis.campaign import Campaign
-from spmsd.arrays import Bools, Floats, Ints
 from spmsd.chemistry.formula import parse_ion
-from spmsd.errors import UserError
-from spmsd.results import CALIBRATED, ParticleTable
-from spmsd.wire import POLARITIES
+from spmsd.particle import CALIBRATED, ParticleTable
+from spmsd_client._support.errors import UserError
+from spmsd_client.wire import POLARITIES
 
 
 class IonErrors(NamedTuple):

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spmsd.arrays import Bools, Floats
+from spmsd._support.arrays import Bools, Floats
 from spmsd.monitor import grid
-from spmsd.results import CALIBRATED, ParticleTable
-from spmsd.wire import POLARITIES
+from spmsd.particle import CALIBRATED, ParticleTable
+from spmsd_client.wire import POLARITIES
 
 MAX_MZ = 2500.0
 

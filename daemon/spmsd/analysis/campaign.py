@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from spmsd._support.arrays import Array, Floats
+from spmsd._support.settings_file import convert
 from spmsd.analysis.averages import SpectrumSum
-from spmsd.arrays import Array, Floats
-from spmsd.instruments import PRESETS
 from spmsd.monitor.monitor import Monitor
 from spmsd.monitor.settings import AlertSettings, WindowSettings
+from spmsd.particle import CALIBRATED, STATUSES, ParticleTable
+from spmsd.particle.batches import tables_of
+from spmsd.particle.instruments import PRESETS
 from spmsd.pipeline.settings import CalibrationSettings
-from spmsd.results import CALIBRATED, STATUSES, ParticleTable
-from spmsd.results.batches import tables_of
-from spmsd.settings_file import convert
 
 SAMPLE_PARTICLES, SAMPLE_PEAKS = 20_000, 1_000_000
 SIZE_EDGES_NM = np.geomspace(10, 20_000, 67)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from spmsd.arrays import Floats
+from spmsd._support.arrays import Floats
 from spmsd.chemistry.formula import neutral_mass, parse_atoms, spell
 
 _CH2_KE = 14

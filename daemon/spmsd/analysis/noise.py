@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spmsd._support.arrays import Floats
 from spmsd.analysis.campaign import GAP_TH, Campaign
 from spmsd.analysis.populations import unit_mass_series
-from spmsd.arrays import Floats
 
 
 class Noise(NamedTuple):

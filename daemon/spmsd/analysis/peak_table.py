@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spmsd._support.arrays import Floats
 from spmsd.analysis.campaign import Campaign
 from spmsd.analysis.populations import mean_spectrum
-from spmsd.arrays import Floats
 from spmsd.chemistry.candidates import Candidate, rank_candidates
 from spmsd.chemistry.naming import IonNamer
 from spmsd.monitor import grid
-from spmsd.wire import POLARITIES
+from spmsd_client.wire import POLARITIES
 
 # Below this, traces mostly hold the trigger's noise.
 _LEAST_MZ = 5.0

@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from spmsd._support.arrays import Array, Floats
 from spmsd.analysis.averages import MeanSpectrum, SpectrumSum
 from spmsd.analysis.campaign import SIZE_EDGES_NM, Campaign
-from spmsd.arrays import Array, Floats
-from spmsd.errors import UserError
-from spmsd.wire import POLARITIES
+from spmsd_client._support.errors import UserError
+from spmsd_client.wire import POLARITIES
 
 _PARTICLES_A_POINT = 100
 _LEAST_POINTS = 12

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from spmsd.arrays import Array, Floats, Ints
+from spmsd._support.arrays import Array, Floats, Ints
+from spmsd._support.compiled import inner, kernel
 from spmsd.calibration import learning
 from spmsd.calibration.batch import SpectrumBatch
 from spmsd.calibration.density import robust_weight
@@ -14,9 +15,8 @@ from spmsd.calibration.labels import label_peaks
 from spmsd.calibration.posterior import Scratch, best_axis, new_scratch, normal_of, sweep_with, variance_at, variance_of
 from spmsd.calibration.prior import SATURATED
 from spmsd.calibration.workspace import FITTED_PEAKS, WORK, load_peaks, nominal_fwhm
-from spmsd.compiled import inner, kernel
-from spmsd.results import AMBIGUOUS, CALIBRATED, EMPTY, SHIFT_AT_MZ
-from spmsd.wire.limits import MAX_PEAKS
+from spmsd.particle import AMBIGUOUS, CALIBRATED, EMPTY, SHIFT_AT_MZ
+from spmsd_client.wire.limits import MAX_PEAKS
 
 
 class Calibrator:

@@ -5,17 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spmsd.arrays import Array, Floats
+from spmsd._support.arrays import Array, Floats
 from spmsd.calibration.auto import Calibrator
 from spmsd.calibration.batch import new_batch
 from spmsd.calibration.density import LEVELS
 from spmsd.calibration.prior import new_prior
 from spmsd.calibration.whole_masses import axis_from_baseline, axis_from_whole_masses
 from spmsd.chemistry.library import MAX_MARKERS
-from spmsd.instruments import Preset
-from spmsd.results import CALIBRATED
+from spmsd.particle import CALIBRATED
+from spmsd.particle.instruments import Preset
 from spmsd.spectra.layout import RAW_PEAK
-from spmsd.wire import Axis
+from spmsd_client.wire import Axis
 
 _POOLED_PEAKS, _JUDGED_PEAKS = 200, 30
 _ANCHOR_PEAKS, _ANCHOR_IONS = 8, 50

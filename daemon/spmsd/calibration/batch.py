@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spmsd.arrays import Array, Floats, Ints
-from spmsd.results.layout import PEAK, SPECTRUM
+from spmsd._support.arrays import Array, Floats, Ints
+from spmsd.particle.layout import PEAK, SPECTRUM
 
 _BLANK = np.array([(0, 0, 0.0, *[np.nan] * (len(SPECTRUM.descr) - 3))], SPECTRUM).tobytes()
 

@@ -2,8 +2,8 @@
 
 import math
 
-from spmsd.arrays import Array, Floats
-from spmsd.compiled import inner, kernel
+from spmsd._support.arrays import Array, Floats
+from spmsd._support.compiled import inner, kernel
 
 LEVELS = 16
 # The share of true ions that the library lacks.

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from spmsd.arrays import Floats, Ints
+from spmsd._support.arrays import Floats, Ints
+from spmsd._support.compiled import inner, kernel
 from spmsd.calibration.line_fit import LineFit
 from spmsd.chemistry.traits import Trait
-from spmsd.compiled import inner, kernel
-from spmsd.instruments import Preset
+from spmsd.particle.instruments import Preset
 
 # Either step moves a peak at 50 Th by 0.025 Th.
 SLOPES = 1 + 0.0005 * np.arange(-20, 21)

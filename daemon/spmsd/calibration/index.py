@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spmsd.arrays import Array, Floats, Ints
+from spmsd._support.arrays import Array, Floats, Ints
 from spmsd.calibration.density import LEVELS, fill_score_table
 from spmsd.chemistry.library import TIER_CHANCE, Library
-from spmsd.instruments import Preset
+from spmsd.particle.instruments import Preset
 
 BUCKETS_PER_U = 200
 # Noise can make an isotope this abundant the tallest of its pattern.

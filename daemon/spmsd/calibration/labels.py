@@ -1,8 +1,8 @@
 """From the last sweep's chances to ion names and marker calls."""
 
-from spmsd.arrays import Array, Floats
+from spmsd._support.arrays import Array, Floats
+from spmsd._support.compiled import inner
 from spmsd.calibration.workspace import neighbour
-from spmsd.compiled import inner
 
 _MARKER_CHANCE = 0.7
 _UNRESOLVED_MARKER_CHANCE = 0.9

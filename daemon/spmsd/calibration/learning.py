@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
+from spmsd._support.compiled import inner
 from spmsd.calibration.prior import PIVOT_U, SATURATED, STRAYS_KEPT
-from spmsd.compiled import inner
 
 _MEAN_MEMORY, _SPREAD_MEMORY, _PEAK_MEMORY = 64.0, 300.0, 2000.0
 _STUDENT_DEGREES = 8.0

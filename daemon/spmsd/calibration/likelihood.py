@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from spmsd.arrays import Array, Floats, Ints
+from spmsd._support.arrays import Array, Floats, Ints
+from spmsd._support.compiled import inner
 from spmsd.calibration.density import (
     STUDENT_PEAK,
     UNKNOWN_SHARE,
@@ -20,7 +21,6 @@ from spmsd.calibration.density import (
 from spmsd.calibration.index import BUCKETS_PER_U
 from spmsd.calibration.prior import SATURATED
 from spmsd.calibration.workspace import FAMILIES_OF_A_PEAK, FITTED_PEAKS, neighbour
-from spmsd.compiled import inner
 
 _REACH_SIGMA = 5.0
 _MOST_LEADS = 256

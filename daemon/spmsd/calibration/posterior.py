@@ -5,15 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spmsd.arrays import Array, Floats, Ints
+from spmsd._support.arrays import Array, Floats, Ints
+from spmsd._support.compiled import inner
 from spmsd.calibration import learning
 from spmsd.calibration.index import IonIndex
 from spmsd.calibration.learning import Normal
 from spmsd.calibration.likelihood import SUMS, new_sweep_scratch, sweep
 from spmsd.calibration.search import new_search_scratch, search
 from spmsd.calibration.workspace import forget_neighbours, nominal_fwhm
-from spmsd.compiled import inner
-from spmsd.results import AMBIGUOUS, CALIBRATED, FAILED
+from spmsd.particle import AMBIGUOUS, CALIBRATED, FAILED
 
 SURE = 0.85
 _HOPELESS = 0.1

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from spmsd.arrays import Array
-from spmsd.instruments import Preset
-from spmsd.wire import Axis
+from spmsd._support.arrays import Array
+from spmsd.particle.instruments import Preset
+from spmsd_client.wire import Axis
 
 # Peaks are classed by strength, half a decade a class. The last class holds the saturated ones.
 CLASSES = 6

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spmsd.arrays import Array, Floats, Ints
+from spmsd._support.arrays import Array, Floats, Ints
 from spmsd.calibration.line_fit import LineFit
 from spmsd.chemistry.formula import parse_ion
 

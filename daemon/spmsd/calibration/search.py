@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from spmsd.arrays import Array, Floats, Ints
+from spmsd._support.arrays import Array, Floats, Ints
+from spmsd._support.compiled import inner
 from spmsd.calibration.density import LEVELS
 from spmsd.calibration.learning import Normal, determinant, rough_log_density
-from spmsd.compiled import inner
 
 _SEARCHED_PEAKS = 16
 _MOST_CELLS = 25_000

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from spmsd.arrays import Floats
-from spmsd.wire import Axis
+from spmsd._support.arrays import Floats
+from spmsd_client.wire import Axis
 
 _STEP_1_MAX_MZ, _STEP_2_MAX_MZ = 300.0, 800.0
 # The paper starts from t0 = 0. Digitisers start late or early, so t0 is scanned too, in units of k.

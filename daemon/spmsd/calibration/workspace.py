@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from spmsd.arrays import Array, Floats, Ints
+from spmsd._support.arrays import Array, Floats, Ints
+from spmsd._support.compiled import inner
 from spmsd.calibration.density import background_density
 from spmsd.calibration.prior import SATURATED
-from spmsd.compiled import inner
 
 # The axis comes from this many of the strongest peaks. All are labelled.
 FITTED_PEAKS = 64

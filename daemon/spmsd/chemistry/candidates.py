@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spmsd.arrays import Floats, Ints
+from spmsd._support.arrays import Floats, Ints
 from spmsd.chemistry.formula import ELECTRON_MASS, neutral_mass, parse_ion, spell, unlabelled
 
 _MOST_ATOMS = {"C": 45, "N": 3, "O": 14, "S": 2}

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import molmass
 from molmass.elements import ELECTRON, ELEMENTS
 
-from spmsd.errors import UserError
+from spmsd_client._support.errors import UserError
 
 # Element symbol, mass number (0 for the natural mix) and count, in the order written.
 Atoms = tuple[tuple[str, int, int], ...]

@@ -9,9 +9,9 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
+from spmsd._support.settings_file import convert, read_toml
 from spmsd.chemistry.formula import Ion, Isotopologue, parse_ion, spell, unlabelled
-from spmsd.errors import UserError
-from spmsd.settings_file import convert, read_toml
+from spmsd_client._support.errors import UserError
 
 MAX_MARKERS = 63
 MAX_IONS = 50_000

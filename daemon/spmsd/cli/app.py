@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 from spmsd import __version__
-from spmsd.errors import UserError
-from spmsd.text import printable
+from spmsd_client._support.errors import UserError
+from spmsd_client._support.text import printable
 
 # Each is a module of this package with a function of the same name.
 COMMANDS = ("demo", "run", "feed", "watch", "status", "baseline", "classify", "calibrate", "export", "report", "keygen")

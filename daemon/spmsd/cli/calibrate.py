@@ -4,7 +4,7 @@ import typer
 
 from spmsd.cli import options
 from spmsd.cli.session import Tally, read_options, unwind_on_sigterm
-from spmsd.errors import UserError
+from spmsd_client._support.errors import UserError
 
 
 def calibrate(
@@ -24,10 +24,10 @@ def calibrate(
     unit_mass: options.UnitMassOption = False,
 ) -> None:
     """Calibrate files, folders or a journal."""
-    from spmsd.archive import calibrated_now, default_workers
     from spmsd.config import load_config
-    from spmsd.formats.reading import read_inputs
-    from spmsd.writers.output import write_results, writes_from_tables
+    from spmsd.files.calibrated import calibrated_now, default_workers
+    from spmsd.files.readers.reading import read_inputs
+    from spmsd.files.writers.output import write_results, writes_from_tables
 
     unwind_on_sigterm()
     if out.exists() and any(path.exists() and path.samefile(out) for path in paths):

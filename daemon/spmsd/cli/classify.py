@@ -6,7 +6,7 @@ import typer
 
 from spmsd.cli import options
 from spmsd.cli.session import Tally, read_options, stop_event, unwind_on_sigterm
-from spmsd.errors import UserError
+from spmsd_client._support.errors import UserError
 
 
 class Resolution(StrEnum):
@@ -45,8 +45,8 @@ def classify(
     allowed_keys: options.AllowedKeysOption = None,
 ) -> None:
     """Sort particles into classes with ART-2a, live or from files."""
-    from spmsd.files import default_state_dir
-    from spmsd.logs import configure_logging
+    from spmsd_client._support.files import default_state_dir
+    from spmsd_client._support.logs import configure_logging
     from spmsd_client.art2a import Settings
     from spmsd_client.classifier import classify_files, classify_stream
 
@@ -60,9 +60,9 @@ def classify(
         return
     from rich.console import Console
 
-    from spmsd.archive import calibrated_anyhow, default_workers
     from spmsd.config import load_config
-    from spmsd.writers.output import check_output
+    from spmsd.files.calibrated import calibrated_anyhow, default_workers
+    from spmsd.files.writers.output import check_output
     from spmsd_client.terminal import table
 
     unwind_on_sigterm()

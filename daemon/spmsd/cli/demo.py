@@ -14,8 +14,8 @@ def demo(
     rate: Annotated[float, typer.Option(min=0.1, max=200, help="Particles a second.")] = 25.0,
 ) -> None:
     """Try it: a simulated instrument, the daemon and the dashboard."""
-    from spmsd.demo import run_demo
-    from spmsd.logs import configure_logging
+    from spmsd.simulator.demo import run_demo
+    from spmsd_client._support.logs import configure_logging
 
     configure_logging()
     run_demo(http, rate, duration, stop_event())

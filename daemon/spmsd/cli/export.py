@@ -5,7 +5,7 @@ import typer
 
 from spmsd.cli import options
 from spmsd.cli.session import Tally, read_options, unwind_on_sigterm
-from spmsd.errors import UserError
+from spmsd_client._support.errors import UserError
 
 
 def export(
@@ -27,11 +27,11 @@ def export(
     unit_mass: options.UnitMassOption = False,
 ) -> None:
     """Write particles from the journal, also while the daemon runs."""
-    from spmsd.archive import from_journal, journal_provenance
     from spmsd.chemistry.formula import parse_ion
     from spmsd.config import load_config
-    from spmsd.journal.reader import ALL_TIMES
-    from spmsd.writers.output import write_results
+    from spmsd.files.calibrated import from_journal, journal_provenance
+    from spmsd.files.writers.output import write_results
+    from spmsd.store.journal.reader import ALL_TIMES
 
     unwind_on_sigterm()
     path = journal or load_config(config, state_dir=state_dir).state_path

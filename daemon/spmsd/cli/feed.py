@@ -5,7 +5,7 @@ import typer
 
 from spmsd.cli import options
 from spmsd.cli.session import Tally, read_options, stop_event
-from spmsd.errors import UserError
+from spmsd_client._support.errors import UserError
 
 
 def feed(
@@ -33,9 +33,9 @@ def feed(
     allowed_keys: options.AllowedKeysOption = None,
 ) -> None:
     """Publish files as an acquisition PC would."""
-    from spmsd.feeder.feeding import Feeding
-    from spmsd.files import default_state_dir
-    from spmsd.logs import configure_logging, log
+    from spmsd.files.follow.feeding import Feeding
+    from spmsd_client._support.files import default_state_dir
+    from spmsd_client._support.logs import configure_logging, log
 
     configure_logging()
     if follow and len(paths) != 1:

@@ -9,7 +9,7 @@ def keygen(
     folder: Annotated[Path, typer.Option("--dir", metavar="DIR", help="Where to put them.")] = Path(),
 ) -> None:
     """Make a pair of keys for encrypted links."""
-    from spmsd.transport.keys import generate_keys
+    from spmsd_client.transport.keys import generate_keys
 
     public, secret = generate_keys(folder, name)
     print(f"{public}: give this one to the other side\n{secret}: keep this one here")

@@ -26,11 +26,11 @@ def report(
 ) -> None:
     """Write the papers' analyses of a campaign as one HTML file."""
     from spmsd.analysis import Campaign
-    from spmsd.archive import calibrated_anyhow, default_workers, stored_provenance
     from spmsd.config import load_config
-    from spmsd.journal.schema import FILE_NAME
-    from spmsd.report.page import write_report
-    from spmsd.writers.output import check_output
+    from spmsd.files.calibrated import calibrated_anyhow, default_workers, stored_provenance
+    from spmsd.files.writers.output import check_output
+    from spmsd.store.journal.schema import FILE_NAME
+    from spmsd.web.report.page import write_report
 
     unwind_on_sigterm()
     check_output(out, (".html", ".htm"))

@@ -28,8 +28,8 @@ def run(
     """Run the daemon: calibrate, store and publish particles as they arrive."""
     flags = {name: value for name, value in locals().items() if name != "config"}
     from spmsd.config import load_config
-    from spmsd.logs import configure_logging
     from spmsd.service.daemon import run_daemon
+    from spmsd_client._support.logs import configure_logging
 
     configure_logging()
     run_daemon(lambda: load_config(config, **flags))

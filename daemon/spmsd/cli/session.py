@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any, NoReturn, cast
 import typer
 
 from spmsd.cli.options import DateOrder
-from spmsd.errors import UserError
-from spmsd.text import printable
+from spmsd_client._support.errors import UserError
+from spmsd_client._support.text import printable
 
 if TYPE_CHECKING:
-    from spmsd.formats.items import ReadOptions
-    from spmsd.results.batches import Results
+    from spmsd.files.readers.items import ReadOptions
+    from spmsd.particle.batches import Results
 
 _SHOWN_SKIPS = 200
 _PIPE_PROGRESS_EVERY_S = 5.0
@@ -51,9 +51,9 @@ def unwind_on_sigterm() -> None:
 def read_options(
     timezone: str | None, date_order: DateOrder | None, cal: Path | None = None, **others: Any
 ) -> "ReadOptions":
-    from spmsd.formats.atofms_sidecars import read_cal
-    from spmsd.formats.items import ReadOptions
-    from spmsd.formats.times import TimeReader
+    from spmsd.files.readers.atofms_sidecars import read_cal
+    from spmsd.files.readers.items import ReadOptions
+    from spmsd.files.readers.times import TimeReader
 
     times = TimeReader(timezone, cast(Any, date_order), lambda guess: say(f"note: {guess}"))
     return ReadOptions(times, read_cal(cal) if cal else None, **others)
@@ -115,8 +115,8 @@ class Tally:
 def ask_daemon(endpoint: str, secret_key: Path | None, server_key: Path | None, op: str, **fields: Any) -> Any:
     import zmq
 
-    from spmsd.transport.asker import Asker
-    from spmsd.transport.keys import client_keys
+    from spmsd_client.transport.asker import Asker
+    from spmsd_client.transport.keys import client_keys
 
     with closing(Asker(zmq.Context.instance(), endpoint, client_keys(secret_key, server_key))) as asker:
         return asker.ask({"op": op, **fields}, 3.0)

@@ -10,8 +10,8 @@ def watch(
     server_key: options.ServerKeyOption = None,
 ) -> None:
     """Show the daemon's health and the latest particles, live."""
-    from spmsd.logs import configure_logging
     from spmsd_client import Subscriber
+    from spmsd_client._support.logs import configure_logging
     from spmsd_client.watch import watch
 
     configure_logging()

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spmsd.arrays import Array, Floats
+from spmsd._support.arrays import Array, Floats
 
 # Bins that are too weak to keep are merged this many to one.
 COARSE = 64

@@ -3,7 +3,7 @@
 import numpy as np
 from msgspec import Struct
 
-from spmsd.arrays import Bools, Floats
+from spmsd._support.arrays import Bools, Floats
 
 _MOST_BACK_S, _MOST_AHEAD_S = 2.0, 300.0
 # A jump is believed once this many particles in a row agree on it.

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from spmsd.arrays import Array, Floats, Ints
+from spmsd._support.arrays import Array, Floats, Ints
 
 # 0.0042 Th at m/z 50. Stored spectra depend on it.
 STEP_U = 0.0003

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from msgspec import Struct, field
 
-from spmsd.arrays import Array
+from spmsd._support.arrays import Array
 from spmsd.monitor.level import RECENT_BLOCKS, Level
 from spmsd.monitor.settings import AlertSettings
-from spmsd.results import CALIBRATED, EMPTY, SHIFT_AT_MZ, ParticleTable
+from spmsd.particle import CALIBRATED, EMPTY, SHIFT_AT_MZ, ParticleTable
 
 BLOCK_PARTICLES = 100
 _SURE_ERRORS = 5.0

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from msgspec import Struct
 
-from spmsd.arrays import Floats, Ints
+from spmsd._support.arrays import Floats, Ints
 
 RECENT_BLOCKS = 3
 _LEAST_OF_A_KIND = 8

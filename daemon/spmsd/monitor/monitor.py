@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from spmsd.arrays import Bools
+from spmsd._support.arrays import Bools
 from spmsd.monitor.alerts import Alert, alert
 from spmsd.monitor.health import Health
 from spmsd.monitor.rolling import GROUPS
 from spmsd.monitor.settings import AlertSettings, WindowSettings
 from spmsd.monitor.source import Findings, SourceMonitor
-from spmsd.results import ParticleTable
+from spmsd.particle import ParticleTable
 
 MAX_SOURCES = 8
 # Sources past the limit are counted together under this name, without alerts.

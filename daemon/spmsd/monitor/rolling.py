@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spmsd.arrays import Array, Floats, Ints
+from spmsd._support.arrays import Array, Floats, Ints
 from spmsd.monitor import grid
 from spmsd.monitor.chunks import Chunk, Listed, Summed, joined, padded, spread_out, sum_of_group, summed_up
-from spmsd.results import CALIBRATED, ParticleTable
+from spmsd.particle import CALIBRATED, ParticleTable
 
 GROUPS = 64
 BUCKETS_PER_WINDOW = 12

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from spmsd.arrays import Array, Floats
-from spmsd.results import CALIBRATED, ParticleTable
+from spmsd._support.arrays import Array, Floats
+from spmsd.particle import CALIBRATED, ParticleTable
 
 STEP_S = 5.0
 _STEPS = 17_280

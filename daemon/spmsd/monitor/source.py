@@ -6,7 +6,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from spmsd.arrays import Array, Bools, Floats
+from spmsd._support.arrays import Array, Bools, Floats
 from spmsd.monitor import grid
 from spmsd.monitor.alerts import Alert, alert
 from spmsd.monitor.clock import ParticleClock
@@ -15,8 +15,8 @@ from spmsd.monitor.plumes import Peaks, Plume, PlumeFinder
 from spmsd.monitor.rolling import GROUPS, Rolling
 from spmsd.monitor.series import Series
 from spmsd.monitor.settings import AlertSettings, WindowSettings
-from spmsd.results import CALIBRATED, ParticleTable
-from spmsd.wire import POLARITIES
+from spmsd.particle import CALIBRATED, ParticleTable
+from spmsd_client.wire import POLARITIES
 
 # Plotted beside the plume marker, as the ion that is mistaken for it.
 COMPANION_MARKER = "C4H3+"

@@ -5,7 +5,7 @@ from typing import Generic, TypeVar
 
 from spmsd.pipeline.jobs import Axes, AxisSearch
 from spmsd.pipeline.settings import CalibrationSettings
-from spmsd.wire import Header
+from spmsd_client.wire import Header
 
 MAX_HELD_PARTICLES = 1000
 MAX_HELD_BYTES = 96 * 2**20

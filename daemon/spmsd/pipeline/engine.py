@@ -6,24 +6,24 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from spmsd import wire
-from spmsd.arrays import Array, Floats, Ints
+from spmsd._support.arrays import Array, Floats, Ints
 from spmsd.calibration.auto import Calibrator
 from spmsd.calibration.axis_finder import find_axis
 from spmsd.calibration.batch import SpectrumBatch, new_batch
 from spmsd.calibration.index import index_library
 from spmsd.calibration.prior import PRIOR, new_prior
 from spmsd.chemistry.library import Library
-from spmsd.instruments import PRESETS
+from spmsd.particle import ABSENT, CALIBRATED, EMPTY, FAILED, ParticleTable
+from spmsd.particle.instruments import PRESETS
+from spmsd.particle.layout import PARTICLE
 from spmsd.pipeline.gather import gather
 from spmsd.pipeline.jobs import Axes, AxisSearch, Job, Learned, Outcome, Rejection
 from spmsd.pipeline.outbound import MessageWriter, as_peak_list, peak_shapes
 from spmsd.pipeline.published_methods import PublishedMethod
 from spmsd.pipeline.settings import CalibrationSettings
-from spmsd.results import ABSENT, CALIBRATED, EMPTY, FAILED, ParticleTable
-from spmsd.results.layout import PARTICLE
 from spmsd.spectra.traces import TraceReader
-from spmsd.wire import Axis, Particle, Spectrum
+from spmsd_client import wire
+from spmsd_client.wire import Axis, Particle, Spectrum
 
 _NO_AXIS = "no axis was sent or configured, and none could be found in the data"
 _AS_SENT = Axis(0.0, 1.0)

@@ -12,9 +12,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from spmsd.errors import UserError
 from spmsd.pipeline.jobs import AxisSearch, Job
 from spmsd.pipeline.settings import CalibrationSettings
+from spmsd_client._support.errors import UserError
 
 _local = threading.local()
 

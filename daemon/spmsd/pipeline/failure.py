@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from spmsd import wire
 from spmsd.calibration.line_fit import LineFit
+from spmsd.particle import ParticleTable
 from spmsd.pipeline.jobs import Outcome, Rejection
-from spmsd.results import ParticleTable
-from spmsd.wire import Axis, Spectrum
+from spmsd_client import wire
+from spmsd_client.wire import Axis, Spectrum
 
 
 def failed_outcome(body: bytes, method: str, reason: str) -> Outcome:

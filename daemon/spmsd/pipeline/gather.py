@@ -5,10 +5,10 @@ from math import sqrt
 
 import numpy as np
 
-from spmsd.arrays import Array
+from spmsd._support.arrays import Array
 from spmsd.calibration.batch import SpectrumBatch, new_batch
 from spmsd.spectra.layout import RAW_PEAK
-from spmsd.wire import Spectrum
+from spmsd_client.wire import Spectrum
 
 
 def gather(spectra: Sequence[Spectrum | None], picked: dict[int, Array], marker_count: int) -> SpectrumBatch:

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from spmsd.arrays import Array
-from spmsd.results import ParticleTable
-from spmsd.wire import Axis
+from spmsd._support.arrays import Array
+from spmsd.particle import ParticleTable
+from spmsd_client.wire import Axis
 
 # Positive, negative.
 Axes = tuple[Axis | None, Axis | None]

@@ -7,12 +7,12 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from spmsd import wire
-from spmsd.instruments import PRESETS
+from spmsd.particle.instruments import PRESETS
 from spmsd.pipeline.axis_gate import AxisGate
 from spmsd.pipeline.executors import Executor, Pending
 from spmsd.pipeline.jobs import Job, Learned, Outcome
 from spmsd.pipeline.settings import CalibrationSettings
+from spmsd_client import wire
 
 BATCH_PARTICLES = 1024
 BATCH_BYTES = 4 * 2**20

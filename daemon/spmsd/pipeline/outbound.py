@@ -8,11 +8,11 @@ import msgspec
 import numpy as np
 from msgspec import Raw, Struct
 
-from spmsd import wire
-from spmsd.arrays import Array
+from spmsd._support.arrays import Array
 from spmsd.calibration.batch import SpectrumBatch
-from spmsd.results import ABSENT, STATUSES
-from spmsd.wire import Axis, Particle, Spectrum
+from spmsd.particle import ABSENT, STATUSES
+from spmsd_client import wire
+from spmsd_client.wire import Axis, Particle, Spectrum
 
 _REASONS = (
     None,

@@ -4,17 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from spmsd.arrays import Floats
+from spmsd._support.arrays import Floats
 from spmsd.calibration.batch import SpectrumBatch
 from spmsd.calibration.grid import GridSearch
 from spmsd.calibration.line_fit import LineFit
 from spmsd.calibration.reference import ReferenceFit, move_to_nearest_bins
 from spmsd.chemistry.library import Library
 from spmsd.chemistry.traits import traits_of
-from spmsd.instruments import PRESETS
+from spmsd.particle import CALIBRATED, EMPTY, FAILED, SHIFT_AT_MZ
+from spmsd.particle.instruments import PRESETS
 from spmsd.pipeline.settings import CalibrationSettings
-from spmsd.results import CALIBRATED, EMPTY, FAILED, SHIFT_AT_MZ
-from spmsd.wire import Spectrum
+from spmsd_client.wire import Spectrum
 
 
 class PublishedMethod:

@@ -9,8 +9,8 @@ from msgspec import Struct
 
 from spmsd import __version__
 from spmsd.chemistry.library import Library, built_in_path, load_library
-from spmsd.instruments import PRESETS
-from spmsd.text import read_text
+from spmsd.particle.instruments import PRESETS
+from spmsd_client._support.text import read_text
 
 Instrument = Literal["hp-spams", "hr-spams", "atofms", "api-tof"]
 Method = Literal["auto", "grid", "reference"]

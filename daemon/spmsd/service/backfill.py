@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import msgspec
 
 from spmsd.config import Config
-from spmsd.logs import LimitedLog
 from spmsd.service.dispatcher import Dispatcher, Note
 from spmsd.service.gaps import GapTracker, Run
 from spmsd.service.intake import MAX_FRAME_BYTES, Intake, input_keys
-from spmsd.transport.asker import Asker
-from spmsd.transport.sockets import Context, Socket
-from spmsd.wire.legacy import respell
+from spmsd_client._support.logs import LimitedLog
+from spmsd_client.transport.asker import Asker
+from spmsd_client.transport.sockets import Context, Socket
+from spmsd_client.wire.legacy import respell
 
 _MOST_PARTICLES, _AIMED_BYTES, _FIRST_PARTICLES = 500, 8 * 2**20, 50
 _ANSWER_S = 5.0

@@ -5,8 +5,8 @@ import time
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from spmsd import wire
 from spmsd.service.views import spectrum_message, window_of
+from spmsd_client import wire
 
 if TYPE_CHECKING:
     from spmsd.service.daemon import Daemon

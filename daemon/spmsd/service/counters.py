@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from spmsd.arrays import Ints
-from spmsd.logs import LimitedLog
-from spmsd.results import STATUSES, ParticleTable
-from spmsd.wire.inbound import REASONS
+from spmsd._support.arrays import Ints
+from spmsd.particle import STATUSES, ParticleTable
+from spmsd_client._support.logs import LimitedLog
+from spmsd_client.wire.inbound import REASONS
 
 LATENCY_BOUNDS_S = (0.0005, 0.001, 0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0, 5.0, 30.0)
 

@@ -13,14 +13,8 @@ from typing import Any
 import msgspec
 import zmq
 
-from spmsd import wire
 from spmsd.chemistry.naming import IonNamer
 from spmsd.config import Config
-from spmsd.errors import UserError
-from spmsd.files import lock
-from spmsd.journal.schema import is_damage
-from spmsd.logs import log
-from spmsd.notify import Notifier
 from spmsd.pipeline.executors import usable_cores
 from spmsd.service.backfill import Answered, Backfill
 from spmsd.service.bulletins import Bulletins
@@ -34,9 +28,15 @@ from spmsd.service.lookout import Lookout
 from spmsd.service.pool import WorkerPool
 from spmsd.service.queries import Queries
 from spmsd.service.query_server import open_query_socket, serve_queries
-from spmsd.service.snapshots import Snapshots
-from spmsd.transport.keys import doorkeeper
-from spmsd.transport.sockets import MORE, bind
+from spmsd.store.journal.schema import is_damage
+from spmsd.store.snapshots import Snapshots
+from spmsd_client import wire
+from spmsd_client._support.errors import UserError
+from spmsd_client._support.files import lock
+from spmsd_client._support.logs import log
+from spmsd_client._support.systemd import Notifier
+from spmsd_client.transport.keys import doorkeeper
+from spmsd_client.transport.sockets import MORE, bind
 
 RELOADABLE = ("markers", "extra_markers", "library", "alerts", "note")
 _TICK_S, _HEARTBEAT_S, _LONGEST_DRAIN_S = 0.1, 1.0, 60.0

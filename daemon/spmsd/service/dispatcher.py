@@ -9,14 +9,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from spmsd.logs import log
 from spmsd.pipeline.axis_gate import AxisGate
 from spmsd.pipeline.failure import failed_outcome
 from spmsd.pipeline.jobs import Job, Learned, Outcome
 from spmsd.pipeline.settings import CalibrationSettings
 from spmsd.service.channel import Crashed
 from spmsd.service.pool import Worker, WorkerPool
-from spmsd.wire import Header
+from spmsd_client._support.logs import log
+from spmsd_client.wire import Header
 
 MAX_LEARNED_SOURCES = 64
 _BATCH_PARTICLES, _BATCH_BYTES = 256, 2 * 2**20

@@ -13,19 +13,19 @@ from urllib.parse import parse_qsl
 from prometheus_client import CONTENT_TYPE_LATEST
 from waitress.server import create_server
 
-from spmsd.errors import UserError
-from spmsd.logs import log
-from spmsd.plotting import plotly_script
-from spmsd.results.as_json import to_json
-from spmsd.service.dashboard.panels import Panels
+from spmsd.particle.as_json import to_json
 from spmsd.service.metrics import Metrics
 from spmsd.service.queries import Queries, Request
-from spmsd.transport.sockets import is_loopback
+from spmsd.web.dashboard.panels import Panels
+from spmsd.web.plotting import plotly_script
+from spmsd_client._support.errors import UserError
+from spmsd_client._support.logs import log
+from spmsd_client.transport.sockets import is_loopback
 
 if TYPE_CHECKING:
     from spmsd.service.daemon import Daemon
 
-_STATIC = Path(__file__).with_name("dashboard") / "static"
+_STATIC = Path(__file__).parents[1] / "web" / "dashboard" / "static"
 _TYPES = {".html": "text/html; charset=utf-8", ".css": "text/css", ".js": "text/javascript"}
 _NUMBERS = ("window", "low", "high", "n")
 _HEADERS = [

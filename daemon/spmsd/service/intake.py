@@ -2,15 +2,15 @@
 
 import time
 
-from spmsd import wire
 from spmsd.config import Config
-from spmsd.logs import LimitedLog, log
 from spmsd.service.counters import Counters
 from spmsd.service.dispatcher import Arrived, Dispatcher, Note
-from spmsd.transport.keys import ClientKeys, client_keys
-from spmsd.transport.link import Link
-from spmsd.transport.sockets import Context, Socket, is_local
-from spmsd.wire.limits import MAX_MESSAGE_BYTES
+from spmsd_client import wire
+from spmsd_client._support.logs import LimitedLog, log
+from spmsd_client.transport.keys import ClientKeys, client_keys
+from spmsd_client.transport.link import Link
+from spmsd_client.transport.sockets import Context, Socket, is_local
+from spmsd_client.wire.limits import MAX_MESSAGE_BYTES
 
 # A frame between the limit on messages and this is refused in place. A larger one makes libzmq cut the link.
 MAX_FRAME_BYTES = 2 * MAX_MESSAGE_BYTES

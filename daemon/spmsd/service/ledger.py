@@ -10,20 +10,20 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from spmsd import wire
-from spmsd.arrays import Bools
+from spmsd._support.arrays import Bools
 from spmsd.config import Config
-from spmsd.journal.reader import JournalReader
-from spmsd.journal.schema import FILE_NAME, Event, Row, run_key
-from spmsd.journal.writer import JournalWriter
-from spmsd.logs import LimitedLog, log
 from spmsd.monitor.alerts import Alert, AlertBoard
+from spmsd.particle import ParticleTable
 from spmsd.pipeline.jobs import Outcome
-from spmsd.results import ParticleTable
 from spmsd.service.counters import Counters
 from spmsd.service.dispatcher import Arrived, Dispatcher
 from spmsd.service.gaps import Arrival, GapTracker, Loss, Run
 from spmsd.service.saved_state import SavedState, Totals, learned_from, prior_fields, saved_state
+from spmsd.store.journal.reader import JournalReader
+from spmsd.store.journal.schema import FILE_NAME, Event, Row, run_key
+from spmsd.store.journal.writer import JournalWriter
+from spmsd_client import wire
+from spmsd_client._support.logs import LimitedLog, log
 
 _STATE_EVERY_S = 2.0
 _STARTS_KEPT = 50

@@ -9,20 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from spmsd import wire
-from spmsd.arrays import Bools
+from spmsd._support.arrays import Bools
 from spmsd.config import Config
-from spmsd.errors import UserError
-from spmsd.instruments import PRESETS
-from spmsd.journal.reader import JournalReader
-from spmsd.logs import LimitedLog
 from spmsd.monitor.alerts import Alert, alert
 from spmsd.monitor.monitor import OTHER_SOURCES, Monitor
 from spmsd.monitor.source import Findings
-from spmsd.results import ParticleTable
+from spmsd.particle import ParticleTable
+from spmsd.particle.instruments import PRESETS
 from spmsd.service.counters import Counters
 from spmsd.service.ledger import Ledger
-from spmsd.service.snapshots import Snapshots
+from spmsd.store.journal.reader import JournalReader
+from spmsd.store.snapshots import Snapshots
+from spmsd_client import wire
+from spmsd_client._support.errors import UserError
+from spmsd_client._support.logs import LimitedLog
 
 _PORTION_PARTICLES, _PORTION_S = 500, 0.25
 # Without a snapshot, the windows are rebuilt from at most this many particles, to keep the start short.

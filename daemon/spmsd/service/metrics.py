@@ -10,7 +10,7 @@ from prometheus_client.registry import Collector
 from spmsd.monitor.alerts import ALERT_NAMES
 from spmsd.service.counters import LATENCY_BOUNDS_S, Counters
 from spmsd.service.queries import Queries
-from spmsd.wire import POLARITIES
+from spmsd_client.wire import POLARITIES
 
 _COUNTERS = {
     "received": "Valid particles taken in, without repeats.",

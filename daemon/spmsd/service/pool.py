@@ -12,8 +12,8 @@ from typing import Any, Generic, TypeVar
 
 import zmq
 
-from spmsd.logs import log
 from spmsd.service.channel import PATIENCE_S, Crashed, Ready, Setup, packed, receive
+from spmsd_client._support.logs import log
 
 _T = TypeVar("_T")
 _WARM_UP_S = 900.0

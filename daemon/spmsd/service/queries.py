@@ -9,16 +9,17 @@ from typing import TYPE_CHECKING, Any
 import msgspec
 import numpy as np
 
-from spmsd import __version__, wire
+from spmsd import __version__
 from spmsd.calibration.prior import PRIOR, current_axis
-from spmsd.errors import UserError
-from spmsd.journal.reader import JournalReader
 from spmsd.monitor.source import COMPANION_MARKER, SourceMonitor
-from spmsd.results import STATUSES
+from spmsd.particle import STATUSES
 from spmsd.service.lookout import plume_key
 from spmsd.service.views import Window, spectrum_message, window_of
-from spmsd.wire import POLARITIES
-from spmsd.wire.limits import MAX_SEQ
+from spmsd.store.journal.reader import JournalReader
+from spmsd_client import wire
+from spmsd_client._support.errors import UserError
+from spmsd_client.wire import POLARITIES
+from spmsd_client.wire.limits import MAX_SEQ
 
 if TYPE_CHECKING:
     from spmsd.service.daemon import Daemon

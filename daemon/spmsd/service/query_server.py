@@ -5,11 +5,11 @@ from contextlib import suppress
 
 import zmq
 
-from spmsd import wire
-from spmsd.logs import log
 from spmsd.service.queries import Queries, decode_request
-from spmsd.transport.keys import Doorkeeper
-from spmsd.transport.sockets import Context, Socket, bind
+from spmsd_client import wire
+from spmsd_client._support.logs import log
+from spmsd_client.transport.keys import Doorkeeper
+from spmsd_client.transport.sockets import Context, Socket, bind
 
 _MAX_REQUEST_BYTES = 2**16
 # Answers kept for a client that asks but does not read.

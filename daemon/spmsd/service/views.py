@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spmsd.arrays import Floats
+from spmsd._support.arrays import Floats
 from spmsd.monitor import grid
 from spmsd.monitor.monitor import Monitor
 from spmsd.monitor.rolling import EITHER, GROUPS, POSITIVE, SEEN, WindowView

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spmsd.arrays import Array, Floats
+from spmsd._support.arrays import Array, Floats
 from spmsd.chemistry.formula import Isotopologue, parse_ion
-from spmsd.instruments import PRESETS
+from spmsd.particle.instruments import PRESETS
 from spmsd.simulator.kinds import BACKGROUND, Kind, odd_organic
 from spmsd.spectra.layout import FWHM_PER_SIGMA
 

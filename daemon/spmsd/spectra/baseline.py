@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from spmsd.arrays import Array, Floats
-from spmsd.compiled import inner
+from spmsd._support.arrays import Array, Floats
+from spmsd._support.compiled import inner
 
 BLOCK = 256
 PROBES = 11

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from spmsd.arrays import Array, Floats
-from spmsd.compiled import inner
+from spmsd._support.arrays import Array, Floats
+from spmsd._support.compiled import inner
 from spmsd.spectra.baseline import BLOCK, median_of_few
 from spmsd.spectra.layout import FWHM_PER_SIGMA
 

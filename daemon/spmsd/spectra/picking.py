@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from spmsd.arrays import Array, Floats
-from spmsd.compiled import inner, kernel
+from spmsd._support.arrays import Array, Floats
+from spmsd._support.compiled import inner, kernel
 from spmsd.spectra.baseline import BLOCK, PROBES, subtract_baseline
 from spmsd.spectra.layout import FOUND_PEAK, FWHM_PER_SIGMA
 from spmsd.spectra.overlap import new_fit_scratch, split_overlaps
 from spmsd.spectra.ringing import drop_ringing
-from spmsd.wire.limits import MAX_PEAKS
+from spmsd_client.wire.limits import MAX_PEAKS
 
 _THRESHOLD_SD = 4.5
 # Two maxima are two peaks if the trace between them falls to this share of the lower one.

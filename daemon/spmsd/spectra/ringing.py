@@ -1,7 +1,7 @@
 """Ringing: the false peaks that follow a large one, or that the other polarity's detector induces."""
 
-from spmsd.arrays import Array, Floats
-from spmsd.compiled import inner
+from spmsd._support.arrays import Array, Floats
+from spmsd._support.compiled import inner
 from spmsd.spectra.baseline import BLOCK
 
 _COMB_TEETH = 4

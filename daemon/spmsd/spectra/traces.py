@@ -4,11 +4,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from spmsd.arrays import Array, Floats
-from spmsd.instruments import Preset
+from spmsd._support.arrays import Array, Floats
+from spmsd.particle.instruments import Preset
 from spmsd.spectra.layout import RAW_PEAK
 from spmsd.spectra.picking import PeakPicker
-from spmsd.wire import Axis, Spectrum
+from spmsd_client.wire import Axis, Spectrum
 
 _NARROWEST_SAMPLES, _WIDEST_SAMPLES = 1.5, 150.0
 

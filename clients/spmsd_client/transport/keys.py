@@ -1,0 +1,111 @@
+"""CURVE keys. The side that binds lets in only listed keys; the side that connects must know its key."""
+
+import os
+import threading
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import zmq
+import zmq.auth
+from zmq.utils import z85
+
+from spmsd_client._support.errors import UserError
+from spmsd_client._support.logs import LimitedLog
+
+_ZAP_ENDPOINT = "inproc://zeromq.zap.01"
+
+
+def generate_keys(folder: Path, name: str) -> tuple[Path, Path]:
+    """Write NAME.key and NAME.key_secret, which only the owner can read."""
+    if not name or name != Path(name).name:
+        raise UserError(f"{name!r} cannot be a file's name; give the folder with --dir")
+    paths = folder / f"{name}.key", folder / f"{name}.key_secret"
+    if any(path.exists() for path in paths):
+        raise UserError(f"{paths[0]} or its secret exists already; keys are never overwritten")
+    folder.mkdir(parents=True, exist_ok=True)
+    os.close(os.open(paths[1], os.O_CREAT | os.O_EXCL, 0o600))
+    zmq.auth.create_certificates(folder, name)
+    return paths
+
+
+def public_key(path: str | Path) -> bytes:
+    return _load(path)[0]
+
+
+def key_pair(path: str | Path) -> tuple[bytes, bytes]:
+    public, secret = _load(path)
+    if secret is None:
+        raise UserError(f"{path} holds no secret key; give the .key_secret file")
+    return public, secret
+
+
+def _load(path: str | Path) -> tuple[bytes, bytes | None]:
+    try:
+        keys = zmq.auth.load_certificate(path)
+    except (OSError, ValueError, IndexError) as error:
+        raise UserError(f"cannot read the key file {path}: {error}") from None
+    if any(key is not None and len(key) != 40 for key in keys):
+        raise UserError(f"{path} is not a key file; make one with `spmsd keygen`")
+    return keys
+
+
+class ClientKeys:
+    """For a socket that connects."""
+
+    def __init__(self, secret_key: str | Path, server_key: str | Path) -> None:
+        self._pair, self._server = key_pair(secret_key), public_key(server_key)
+
+    def apply(self, socket: zmq.Socket[Any]) -> None:
+        socket.curve_publickey, socket.curve_secretkey = self._pair
+        socket.curve_serverkey = self._server
+
+
+def client_keys(secret_key: str | Path | None, server_key: str | Path | None) -> ClientKeys | None:
+    if secret_key and server_key:
+        return ClientKeys(secret_key, server_key)
+    if secret_key or server_key:
+        raise UserError("an encrypted link needs both keys: this side's secret one and the other side's public one")
+    return None
+
+
+class Doorkeeper:
+    """For the sockets of one context that bind. Lets in the keys of a folder, and logs those it refuses."""
+
+    def __init__(self, context: zmq.Context[Any], secret_key: str | Path, allowed_keys: str | Path) -> None:
+        self._pair, self._folder, self._log = key_pair(secret_key), Path(allowed_keys), LimitedLog()
+        self.reload()
+        handler = context.socket(zmq.REP)
+        handler.linger = 0
+        handler.bind(_ZAP_ENDPOINT)
+        threading.Thread(target=self._answer, args=(handler,), name="doorkeeper", daemon=True).start()
+
+    def reload(self) -> None:
+        if not self._folder.is_dir():
+            raise UserError(f"the allowed keys must be a folder of .key files, and {self._folder} is none")
+        self._allowed = {public_key(path) for path in self._folder.glob("*.key")}
+
+    def apply(self, socket: zmq.Socket[Any]) -> None:
+        socket.curve_publickey, socket.curve_secretkey = self._pair
+        socket.curve_server = True
+
+    def _answer(self, handler: zmq.Socket[Any]) -> None:
+        """The ZeroMQ Authentication Protocol, RFC 27. Ends when the context does."""
+        with handler, suppress(zmq.ContextTerminated):
+            while True:
+                version, request_id, _, address, _, _, *credentials = handler.recv_multipart()
+                key = z85.encode(credentials[0]) if credentials else b""
+                if key not in self._allowed:
+                    self._log.warning("key_refused", key=key.decode(), address=address.decode(errors="replace"))
+                status = b"200" if key in self._allowed else b"400"
+                handler.send_multipart([version, request_id, status, b"", b"", b""])
+
+
+def doorkeeper(
+    context: zmq.Context[Any], secret_key: str | Path | None, allowed_keys: str | Path | None
+) -> Doorkeeper | None:
+    if secret_key and allowed_keys:
+        return Doorkeeper(context, secret_key, allowed_keys)
+    if secret_key or allowed_keys:
+        raise UserError("an encrypted socket needs both a secret key and a folder of allowed keys")
+    return None

@@ -1,0 +1,1 @@
+"""Array types, numba's decorators and checked TOML files."""

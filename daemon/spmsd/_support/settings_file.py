@@ -1,0 +1,76 @@
+"""TOML files checked against a type, with errors that name the key."""
+
+import difflib
+import re
+import tomllib
+from pathlib import Path
+from typing import Any, TypeVar
+
+import msgspec
+from msgspec import inspect
+
+from spmsd_client._support.errors import UserError
+from spmsd_client._support.text import read_text
+
+_T = TypeVar("_T")
+_TYPE_WORDS = {
+    "`str`": "text in quotes",
+    "`int`": "a whole number",
+    "`float`": "a number",
+    "`bool`": "true or false",
+    "`array`": "a list in [ ]",
+    "`object`": "a table",
+}
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
+        raise UserError(f"{path}: {error}: {line.strip()[:120]}{_syntax_hint(line)}") from None
+
+
+def convert(values: dict[str, Any], kind: type[_T], origin: str) -> _T:
+    """`values` as a `kind`. Keys may be in any letter case, with - for _, and a list of one may lack its brackets."""
+    tidied = _tidied(values, inspect.type_info(kind), origin, "")
+    try:
+        return msgspec.convert(tidied, kind)
+    except msgspec.ValidationError as error:
+        problem, _, key = str(error).replace(" | null", "").partition(" - at `$.")
+        for term, words in _TYPE_WORDS.items():
+            problem = problem.replace(term, words)
+        raise UserError(": ".join(filter(None, (origin, key.rstrip("`"), problem)))) from None
+
+
+def _syntax_hint(line: str) -> str:
+    if "\\" in line:
+        return "\nPut a Windows path in single quotes."
+    if re.search(r"=\s*-?\d+,\d", line):
+        return "\nWrite numbers with a decimal point."
+    return "\nUse straight quotes." if re.search("[\u2018-\u201f]", line) else ""
+
+
+def _tidied(value: Any, kind: inspect.Type, origin: str, key: str) -> Any:
+    if isinstance(kind, inspect.UnionType):
+        kind = kind.types[0]
+    if isinstance(kind, inspect.VarTupleType) and value is not None:
+        items = value if isinstance(value, list | tuple) else [value]
+        return [_tidied(item, kind.item_type, origin, key) for item in items]
+    if isinstance(kind, inspect.LiteralType) and isinstance(value, str):
+        if value.strip().lower() not in kind.values:
+            raise UserError(f"{origin}: {key}: {value!r} is not one of {', '.join(map(str, kind.values))}")
+        return value.strip().lower()
+    if not (isinstance(kind, inspect.StructType) and isinstance(value, dict)):
+        return value
+    fields, tidied = {field.name: field.type for field in kind.fields}, {}
+    for written, inner in value.items():
+        name, path = written.lower().replace("-", "_"), f"{key}.{written}".lstrip(".")
+        if name not in fields:
+            close = difflib.get_close_matches(name, fields, 1)
+            advice = f"did you mean {close[0]}?" if close else f"known here: {', '.join(fields)}"
+            raise UserError(f"{origin}: {path}: unknown key; {advice}")
+        tidied[name] = _tidied(inner, fields[name], origin, path)
+    return tidied
