@@ -1,20 +1,11 @@
 """The checks that know only the interface, and the accuracy that is asked for."""
 
 import re
-import subprocess
-import sys
 
 import pytest
 
+from tests.checks.running import run_check
 from tests.support import run_spmsd, shared
-
-
-def run_check(script, *arguments):
-    done = subprocess.run(
-        [sys.executable, "-B", shared(f"checks/{script}"), *arguments], capture_output=True, text=True
-    )
-    assert done.returncode == 0, done.stdout + done.stderr[-3000:]
-    return done.stdout
 
 
 def figures(output):
