@@ -1,0 +1,17 @@
+"""The `[journal]` table of the configuration."""
+
+from typing import Annotated
+
+from msgspec import Meta, Struct
+
+_Positive = Annotated[float, Meta(gt=0, le=1e9)]
+
+
+class JournalSettings(Struct, frozen=True):
+    # Of the journal and the sealed files together.
+    max_size_gb: _Positive = 20.0
+    # Counted while the daemon runs, so that a wrong clock cannot empty the journal.
+    max_age_days: _Positive = 365.0
+    # The oldest particles are deleted to keep this much of the disk free. 0 turns that off.
+    min_free_gb: Annotated[float, Meta(ge=0, le=1e9)] = 0.5
+    keep_traces: bool = False
