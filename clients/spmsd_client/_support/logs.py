@@ -1,5 +1,6 @@
 """Logging: JSON lines for a journal or a file, plain lines for a person at a terminal."""
 
+import io
 import logging
 import sys
 import time
@@ -10,6 +11,13 @@ import structlog
 from spmsd_client._support.text import printable
 
 log: Any = structlog.get_logger()
+
+
+def tolerate_any_text() -> None:
+    """A pipe on Windows has a narrow encoding such as cp1252. What it cannot hold is then spelled out."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
 
 
 def configure_logging() -> None:
@@ -50,12 +58,14 @@ class LimitedLog:
         self._windows: dict[tuple[str, object], tuple[float, int]] = {}
 
     def warning(self, event: str, **fields: Any) -> None:
-        key, now = (event, fields.get("reason")), time.monotonic()
+        key = (event, fields.get("reason"))
+        now = time.monotonic()
         since, count = self._windows.get(key, (now, 0))
         if now - since > 10:
             if count > self._burst:
                 fields["left_out"] = count - self._burst
-            since, count = now, 0
+            since = now
+            count = 0
         self._windows[key] = since, count + 1
         if count < self._burst:
             log.warning(event, **fields)

@@ -8,79 +8,35 @@ import zlib
 from typing import Annotated, Any, TypeVar
 
 import msgspec
-import numpy as np
-from msgspec import Meta, Raw, Struct
+from msgspec import Meta, Raw, Struct, field
 
 from spmsd_client.wire import limits
 from spmsd_client.wire.codec import decode
+from spmsd_client.wire.errors import REASONS as REASONS
+from spmsd_client.wire.errors import BadMessage
 from spmsd_client.wire.legacy import respell
+from spmsd_client.wire.spectrum import Number, Spectrum, SpectrumFields, checked_spectrum
 
-REASONS = ("too_large", "not_msgpack", "version", "field", "array", "axis", "topic")
+INSTRUMENTS = ("hp-spams", "hr-spams", "atofms", "api-tof")
+# By the name in each spelling that msgpack has for a short text, so that no other value is ever unpacked.
+_INSTRUMENT_PACKED_AS = {
+    head + name.encode(): name
+    for name in INSTRUMENTS
+    for head in (b"%c" % (0xA0 + len(name)), b"\xd9%c" % len(name), b"\xc4%c" % len(name))
+}
 
-# NaN fails these bounds too.
-Number = Annotated[float, Meta(ge=-limits.MAX_MAGNITUDE, le=limits.MAX_MAGNITUDE)]
+Seq = Annotated[int, Meta(ge=0, le=limits.MAX_SEQ)]
 Name = Annotated[str, Meta(max_length=limits.MAX_NAME_CHARACTERS)]
-_NUMBER_TYPE = re.compile(r"[<>=|]?(?:[iu][1248]|f[248])|u?int(?:8|16|32|64)|float(?:16|32|64)")
 _NIL = b"\xc0"
+_MENDED_BY_RESPELLING = re.compile("got `bytes`|got `str`|at `key`")
 _T = TypeVar("_T")
-
-
-class BadMessage(ValueError):
-    """A message that is refused. `reason` is one of REASONS."""
-
-    def __init__(self, reason: str, detail: str) -> None:
-        super().__init__(reason, detail[:300])
-        self.reason, self.detail = reason, detail[:300]
-
-    def __str__(self) -> str:
-        return self.detail
-
-
-class Axis(Struct, frozen=True, gc=False):
-    """A mass axis: m/z = ((t - t0) / k)^2."""
-
-    t0: Number
-    k: Number
-
-
-class _Packed(Struct, gc=False):
-    dtype: str
-    data: bytes
-
-
-class _SpectrumFields(Struct, gc=False):
-    tof: list[Number] | _Packed | None = None
-    mz: list[Number] | _Packed | None = None
-    area: list[Number] | _Packed | None = None
-    height: list[Number] | _Packed | None = None
-    width: list[Number] | _Packed | None = None
-    saturated: list[bool | Number] | _Packed | None = None
-    trace: list[Number] | _Packed | None = None
-    start: Number | None = None
-    step: Number | None = None
-    axis: Axis | None = None
-
-
-class Spectrum(Struct, gc=False, omit_defaults=True):
-    """One polarity. Arrays are lists or NumPy vectors of finite numbers; `width` is a FWHM in the unit of position."""
-
-    tof: Any = None
-    mz: Any = None
-    area: Any = None
-    height: Any = None
-    width: Any = None
-    saturated: Any = None
-    trace: Any = None
-    start: Any = None
-    step: Any = None
-    axis: Axis | None = None
 
 
 class _Identity(Struct, gc=False):
     v: int
     source: Name
     run: Name
-    seq: Annotated[int, Meta(ge=0, le=limits.MAX_SEQ)]
+    seq: Seq
 
 
 class Heartbeat(Struct, gc=False):
@@ -92,12 +48,33 @@ class Heartbeat(Struct, gc=False):
     seq: Annotated[int, Meta(ge=-1, le=limits.MAX_SEQ)] | None = None
 
 
-class _ParticleFields(_Identity, gc=False):
+class Miss(Struct, gc=False, omit_defaults=True):
+    """Particles that were sized but gave no spectrum. `run` and `seq` number the misses, to show those sent twice."""
+
+    v: int
+    source: Name
     time: Number
     size_nm: float | None = None
+    count: Annotated[int, Meta(ge=1, le=limits.MAX_MISS_COUNT)] = 1
+    run: Name | None = None
+    seq: Seq | None = None
+
+
+class _Described(_Identity, gc=False):
+    time: Number
+    packed_instrument: Raw = field(name="instrument", default=Raw(_NIL))
+
+    @property
+    def instrument(self) -> str | None:
+        """The preset that the sender's format implies, if it names one that this release has."""
+        return _INSTRUMENT_PACKED_AS.get(bytes(self.packed_instrument))
+
+
+class _ParticleFields(_Described, gc=False):
+    size_nm: float | None = None
     meta: Raw = Raw(_NIL)
-    pos: _SpectrumFields | None = None
-    neg: _SpectrumFields | None = None
+    pos: SpectrumFields | None = None
+    neg: SpectrumFields | None = None
 
 
 class Particle(Struct, gc=False, omit_defaults=True):
@@ -112,6 +89,7 @@ class Particle(Struct, gc=False, omit_defaults=True):
     meta: Raw | None = None
     pos: Spectrum | None = None
     neg: Spectrum | None = None
+    instrument: str | None = None
 
 
 class SpectrumHeader(Struct, gc=False):
@@ -127,10 +105,9 @@ class SpectrumHeader(Struct, gc=False):
         return len(self.axis) > 1
 
 
-class Header(_Identity, gc=False):
+class Header(_Described, gc=False):
     """What a particle says of itself, with its arrays unread."""
 
-    time: Number
     pos: SpectrumHeader | None = None
     neg: SpectrumHeader | None = None
 
@@ -143,6 +120,7 @@ _PARTICLE = msgspec.msgpack.Decoder(_ParticleFields)
 _pack_numbers = msgspec.msgpack.Encoder().encode
 _HEADER = msgspec.msgpack.Decoder(Header)
 _HEARTBEAT = msgspec.msgpack.Decoder(Heartbeat)
+_MISS = msgspec.msgpack.Decoder(Miss)
 
 
 def peek(body: bytes) -> Header:
@@ -153,6 +131,14 @@ def peek(body: bytes) -> Header:
 def decode_heartbeat(body: bytes) -> Heartbeat:
     """Raises BadMessage."""
     return _decode(_HEARTBEAT, body)
+
+
+def decode_miss(body: bytes) -> Miss:
+    """Raises BadMessage. A size that is no size is left out."""
+    miss = _decode(_MISS, body)
+    if miss.size_nm is not None and not 0 < miss.size_nm <= limits.MAX_MAGNITUDE:
+        miss.size_nm = None
+    return miss
 
 
 def decode_particle(body: bytes) -> Particle:
@@ -166,8 +152,9 @@ def decode_particle(body: bytes) -> Particle:
         fields.time,
         fields.size_nm,
         _checked_meta(fields.meta) if len(fields.meta) > 1 or bytes(fields.meta) != _NIL else None,
-        None if fields.pos is None else _checked_spectrum("pos", fields.pos),
-        None if fields.neg is None else _checked_spectrum("neg", fields.neg),
+        None if fields.pos is None else checked_spectrum("pos", fields.pos),
+        None if fields.neg is None else checked_spectrum("neg", fields.neg),
+        fields.instrument,
     )
 
 
@@ -188,14 +175,13 @@ def _decode(decoder: "msgspec.msgpack.Decoder[_T]", body: bytes) -> _T:
         try:
             message: Any = decoder.decode(body)
         except msgspec.ValidationError as error:
-            if "got `bytes`" not in str(error) and "got `str`" not in str(error):
+            if not _MENDED_BY_RESPELLING.search(str(error)):
                 raise
             message = decoder.decode(respell(body))
     except msgspec.ValidationError as error:
         _check_version(_version_of(body))
-        raise BadMessage(
-            "field", f"{error} (numbers must be finite)" if re.search("`float` [<>]", str(error)) else str(error)
-        ) from None
+        hint = " (numbers must be finite)" if re.search("`float` [<>]", str(error)) else ""
+        raise BadMessage("field", f"{error}{hint}") from None
     except (ValueError, RecursionError, MemoryError, msgspec.DecodeError) as error:
         raise BadMessage("not_msgpack", f"not a msgpack map: {error or type(error).__name__}") from None
     _check_version(message.v)
@@ -204,7 +190,7 @@ def _decode(decoder: "msgspec.msgpack.Decoder[_T]", body: bytes) -> _T:
 
 def _version_of(body: bytes) -> int:
     try:
-        return msgspec.msgpack.decode(body, type=_Version).v
+        return msgspec.msgpack.decode(respell(body), type=_Version).v
     except (ValueError, RecursionError, msgspec.DecodeError):
         return limits.VERSION
 
@@ -228,62 +214,3 @@ def _checked_meta(meta: Raw) -> Raw:
         if not (level := [value for value in inner if isinstance(value, dict | list)]):
             return meta
     raise BadMessage("too_large", f"meta is nested more than {limits.MAX_META_DEPTH} deep")
-
-
-def _checked_spectrum(polarity: str, fields: _SpectrumFields) -> Spectrum:
-    if fields.axis is not None and not fields.axis.k > 1 / limits.MAX_MAGNITUDE:
-        raise BadMessage("axis", f"{polarity}.axis.k is {fields.axis.k}; it must be above 0")
-    if fields.trace is not None:
-        return _checked_trace(polarity, fields)
-    if (fields.tof is None and fields.mz is None) or fields.area is None:
-        raise BadMessage("field", f"{polarity} needs either trace, or area with tof or mz")
-    area = _vector(polarity, "area", fields.area, limits.MAX_PEAKS)
-    spectrum = Spectrum(area=area)
-    if fields.mz is None or (fields.tof is not None and fields.axis is not None):
-        spectrum.tof, spectrum.axis = _beside(polarity, "tof", fields.tof, len(area)), fields.axis
-    else:
-        spectrum.mz = _beside(polarity, "mz", fields.mz, len(area))
-    if fields.height is not None:
-        spectrum.height = _beside(polarity, "height", fields.height, len(area))
-    if fields.width is not None:
-        spectrum.width = _beside(polarity, "width", fields.width, len(area))
-    if fields.saturated is not None:
-        spectrum.saturated = _beside(polarity, "saturated", fields.saturated, len(area))
-    return spectrum
-
-
-def _checked_trace(polarity: str, fields: _SpectrumFields) -> Spectrum:
-    trace = np.asarray(_vector(polarity, "trace", fields.trace, limits.MAX_SAMPLES))
-    if fields.mz is not None:
-        return Spectrum(trace=trace, mz=np.asarray(_beside(polarity, "mz", fields.mz, len(trace))))
-    step = 1.0 if fields.step is None else fields.step
-    if not step > 0:
-        raise BadMessage("axis", f"{polarity}.step is {step}; it must be above 0")
-    return Spectrum(trace=trace, start=fields.start or 0.0, step=step, axis=fields.axis)
-
-
-def _beside(polarity: str, key: str, values: Any, length: int) -> Any:
-    vector = _vector(polarity, key, values, limits.MAX_SAMPLES)
-    if len(vector) != length:
-        raise BadMessage("array", f"{polarity}.{key} has {len(vector)} values, the intensities {length}")
-    return vector
-
-
-def _vector(polarity: str, key: str, values: Any, most: int) -> Any:
-    if type(values) is _Packed:
-        values = _unpacked(f"{polarity}.{key}", values)
-    if len(values) > most:
-        raise BadMessage("too_large", f"{polarity}.{key} has {len(values):,} values; the limit is {most:,}")
-    return values
-
-
-def _unpacked(name: str, packed: _Packed) -> Any:
-    if not _NUMBER_TYPE.fullmatch(packed.dtype):
-        raise BadMessage("array", f"{name}.dtype is {packed.dtype[:20]!r}; it must be a number type such as '<i2'")
-    dtype = np.dtype(packed.dtype)
-    if len(packed.data) % dtype.itemsize:
-        raise BadMessage("array", f"{name}.data has {len(packed.data)} bytes, which is no whole number of {dtype}")
-    values = np.frombuffer(packed.data, dtype)
-    if dtype.kind == "f" and not float(np.abs(values).max(initial=0)) <= limits.MAX_MAGNITUDE:
-        raise BadMessage("array", f"{name} holds NaN, infinity or a number past {limits.MAX_MAGNITUDE:g}")
-    return values

@@ -1,4 +1,4 @@
-"""Messages from old msgpack encoders, which mix up text and bytes."""
+"""Messages that typed decoding stumbles on: from old encoders, which mix up text and bytes, or with odd keys."""
 
 import msgpack
 
@@ -10,7 +10,10 @@ _MOST_KEYS = 1000
 
 
 def respell(body: bytes, depth: int = 1) -> bytes:
-    """The same message with its keys and names as text, and `data` as bytes. Arrays and `meta` are not unpacked."""
+    """The same message with its keys and names as text, and `data` as bytes.
+
+    Keys that are no text at all are left out. Arrays and `meta` are not unpacked.
+    """
     if body[0] not in _MAP_HEADS or depth > _DEEPEST_MAP:
         return body
     unpacker = msgpack.Unpacker(max_buffer_size=len(body))
@@ -28,10 +31,9 @@ def respell(body: bytes, depth: int = 1) -> bytes:
         pairs = [(next_packed(), next_packed()) for _ in range(key_count)]
     except msgpack.OutOfData:
         raise ValueError("the message is cut short") from None
-    parts = [msgpack.Packer().pack_map_header(key_count)]
+    pairs = [(packed_key, value) for packed_key, value in pairs if packed_key[0] in _STRING_HEADS]
+    parts = [msgpack.Packer().pack_map_header(len(pairs))]
     for packed_key, value in pairs:
-        if packed_key[0] not in _STRING_HEADS:
-            return body
         key = msgpack.unpackb(packed_key, raw=True)
         if value[0] in _STRING_HEADS and (key in _TEXT_KEYS or key == b"data"):
             content = msgpack.unpackb(value, raw=True)

@@ -6,7 +6,6 @@ from hypothesis import strategies as st
 
 from spmsd.pipeline.jobs import Job
 from spmsd_client import wire
-from spmsd_client.wire.inbound import REASONS
 from tests.scoring import engine
 
 AXIS = {"t0": -700, "k": 1200}
@@ -65,11 +64,11 @@ def test_a_bad_message_names_its_cause(change, reason, named):
     | st.builds(lambda at, junk: msgpack.packb(GOOD)[:at] + junk, st.integers(0, 120), st.binary(max_size=4))
 )
 def test_any_bytes_decode_or_are_refused(body):
-    for decode in (wire.decode_particle, wire.peek, wire.decode_heartbeat):
+    for decode in (wire.decode_particle, wire.peek, wire.decode_heartbeat, wire.decode_miss):
         try:
             assert decode(body).v == 1
         except wire.BadMessage as error:
-            assert error.reason in REASONS
+            assert error.reason in wire.REASONS
 
 
 @given(
@@ -112,3 +111,33 @@ def test_meta_is_passed_on_untouched():
     meta = {"laser": [1.5, None, b"\0"], 7: msgpack.ExtType(3, b"x")}
     (body,) = engine().process(Job([msgpack.packb(GOOD | {"meta": meta})])).messages
     assert wire.decode(wire.with_fields(body, n=9))["meta"] == meta
+
+
+@pytest.mark.parametrize("key", [7, -1, 1.5, None, True, (1, 2), msgpack.ExtType(1, b"x")])
+def test_unknown_keys_of_any_type_are_ignored_at_every_level(key):
+    odd = {key: {key: 1}}
+    area = {"dtype": "u1", "data": b"\x09\x08"} | odd
+    body = msgpack.packb(odd | GOOD | {"pos": GOOD["pos"] | odd | {"axis": AXIS | odd, "area": area}})
+    spectrum = wire.decode_particle(body).pos
+    assert (list(spectrum.area), spectrum.axis.k) == ([9, 8], 1200)
+    assert wire.peek(body).seq == wire.decode_heartbeat(body).seq == 3
+    assert wire.decode_miss(body).time == 5
+    with pytest.raises(wire.BadMessage, match="v is 2"):
+        wire.peek(msgpack.packb(odd | GOOD | {"v": 2, "seq": "new form"}))
+
+
+@pytest.mark.parametrize(
+    ("sent", "read"), [("atofms", "atofms"), (b"api-tof", "api-tof"), ("newer", None), (3, None), ([{}], None)]
+)
+def test_an_instrument_that_this_release_does_not_know_is_ignored(sent, read):
+    body = msgpack.packb(GOOD | {"instrument": sent})
+    assert wire.peek(body).instrument == wire.decode_particle(body).instrument == read
+
+
+def test_a_miss_counts_once_unless_it_says_otherwise():
+    miss = {"v": 1, "source": "a", "time": 5}
+    assert wire.decode_miss(wire.encode(miss)) == wire.Miss(1, "a", 5.0, None, 1)
+    assert wire.decode_miss(wire.encode(miss | {"size_nm": 300, "count": 4})) == wire.Miss(1, "a", 5.0, 300.0, 4)
+    assert wire.decode_miss(wire.encode(miss | {"size_nm": float("nan")})).size_nm is None
+    with pytest.raises(wire.BadMessage, match="count"):
+        wire.decode_miss(wire.encode(miss | {"count": -1}))
