@@ -3,10 +3,11 @@ from typing import Annotated
 import typer
 
 from spmsd.cli import options
-from spmsd.cli.session import Tally, read_options, unwind_on_sigterm
+from spmsd.cli.session import Tally, config_for, reading_options, unwind_on_sigterm
 from spmsd_client._support.errors import UserError
 
 
+@options.with_reading_flags
 def calibrate(
     paths: options.PathsArgument,
     out: options.OutOption,
@@ -19,27 +20,33 @@ def calibrate(
     ] = None,
     cal: options.CalOption = None,
     find_axis: options.FindAxisOption = False,
-    timezone: options.TimezoneOption = None,
-    date_order: options.DateOrderOption = None,
     unit_mass: options.UnitMassOption = False,
+    *,
+    reading: options.ReadingFlags,
 ) -> None:
     """Calibrate files, folders or a journal."""
-    from spmsd.config import load_config
     from spmsd.files.calibrated import calibrated_now, default_workers
+    from spmsd.files.misses import MissWriter
     from spmsd.files.readers.reading import read_inputs
-    from spmsd.files.writers.output import write_results, writes_from_tables
+    from spmsd.files.writers.output import check_output, write_results, writes_from_tables
 
     unwind_on_sigterm()
+    check_output(out)
     if out.exists() and any(path.exists() and path.samefile(out) for path in paths):
         raise UserError(f"--out: {out} is an input; write to another file")
-    loaded = load_config(config, instrument=instrument, method=method, workers=workers, cal=cal, find_axis=find_axis)
-    tally, settings = Tally(), loaded.calibration
-    inputs = read_inputs(
-        paths, read_options(timezone, date_order, cal, find_axis=settings.find_axis), tally.skip, leave_out=out
-    )
+    loaded = config_for(paths, config, instrument, method=method, workers=workers, cal=cal, find_axis=find_axis)
+    settings = loaded.calibration
+    read_options = reading_options(reading, None, cal, find_axis=settings.find_axis)
+    provenance = settings.provenance() | {"timezone": read_options.settings.timezone}
     peaks_in_messages = unit_mass or not writes_from_tables(out)
-    batches = calibrated_now(
-        inputs, settings, tally.skip, loaded.workers or default_workers(paths), scheduler, peaks_in_messages
-    )
-    write_results(out, tally.follow(batches), settings.provenance() | {"timezone": timezone}, unit_mass)
-    tally.finish(f"Wrote {out}: {tally}.")
+    worker_count = loaded.workers or default_workers(paths)
+    tally = Tally()
+    with MissWriter(out) as misses:
+        inputs = read_inputs(paths, read_options, tally.skip, leave_out=out, on_miss=misses.add)
+        batches = calibrated_now(inputs, settings, tally.skip, worker_count, scheduler, peaks_in_messages)
+        write_results(out, tally.follow(batches), provenance, unit_mass)
+    line = f"Wrote {out}: {tally}."
+    if misses.count:
+        hit_rate = tally.particles / (tally.particles + misses.count)
+        line += f" Wrote {misses.path}: {misses.count:,} misses, a hit rate of {hit_rate:.1%}."
+    tally.finish(line)

@@ -3,19 +3,21 @@
 import signal
 import sys
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NoReturn, cast
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import typer
 
-from spmsd.cli.options import DateOrder
+from spmsd.cli.options import DateOrder, ReadingFlags
 from spmsd_client._support.errors import UserError
 from spmsd_client._support.text import printable
 
 if TYPE_CHECKING:
+    from spmsd.config import Config
     from spmsd.files.readers.items import ReadOptions
+    from spmsd.files.readers.settings import ReadingSettings
     from spmsd.particle.batches import Results
 
 _SHOWN_SKIPS = 200
@@ -48,15 +50,59 @@ def unwind_on_sigterm() -> None:
     signal.signal(signal.SIGTERM, unwind)
 
 
+def note(text: str) -> None:
+    say(f"note: {text}")
+
+
 def read_options(
     timezone: str | None, date_order: DateOrder | None, cal: Path | None = None, **others: Any
 ) -> "ReadOptions":
+    return reading_options({"timezone": timezone, "date_order": date_order}, None, cal, **others)
+
+
+def reading_options(
+    flags: ReadingFlags,
+    configured: "ReadingSettings | None" = None,
+    cal: Path | None = None,
+    on_note: Callable[[str], None] | None = note,
+    **others: Any,
+) -> "ReadOptions":
+    """Flags override the configuration's `[reading]` table."""
+    import msgspec
+
+    from spmsd._support.settings_file import convert
     from spmsd.files.readers.atofms_sidecars import read_cal
     from spmsd.files.readers.items import ReadOptions
-    from spmsd.files.readers.times import TimeReader
+    from spmsd.files.readers.settings import ReadingSettings
 
-    times = TimeReader(timezone, cast(Any, date_order), lambda guess: say(f"note: {guess}"))
-    return ReadOptions(times, read_cal(cal) if cal else None, **others)
+    values = msgspec.to_builtins(configured or ReadingSettings())
+    values |= {name: str(value) for name, value in flags.items() if value is not None and name != "column"}
+    for assignment in flags.get("column") or ():
+        meaning, equals, header = assignment.partition("=")
+        if not equals:
+            raise UserError(f"--column: {assignment!r} must be MEANING=HEADER, such as size=Dp")
+        values["columns"][meaning.strip().lower()] = header.strip()
+    settings = convert(values, ReadingSettings, "flags")
+    return ReadOptions.from_settings(settings, on_note, axes=read_cal(cal) if cal else None, **others)
+
+
+def config_for(paths: Sequence[Path], config: Path | None, instrument: str | None = None, **flags: Any) -> "Config":
+    """The configuration for work on files. Where neither flag nor file names a preset, the input chooses it."""
+    from spmsd._support.settings_file import read_toml
+    from spmsd.config import load_config
+    from spmsd.files.calibrated import stored_provenance
+    from spmsd.files.readers.presets import implied_preset, known_preset
+
+    if instrument or (config and "instrument" in map(str.lower, read_toml(config))):
+        return load_config(config, instrument=instrument, **flags)
+    recorded = stored_provenance(paths[0]).get("settings") if paths else None
+    if preset := isinstance(recorded, dict) and known_preset(recorded.get("instrument")):
+        note(f"the preset is {preset}, as {paths[0].name} records; --instrument sets another")
+    elif preset := implied_preset(paths):
+        note(f"the preset is {preset}, by the input's format; --instrument sets another")
+    elif paths and paths[0].exists():
+        note("the input does not tell its instrument, so the preset is hp-spams; --instrument sets another")
+    return load_config(config, instrument=preset, **flags)
 
 
 class Tally:

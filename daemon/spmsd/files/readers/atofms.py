@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 
 from spmsd._support.arrays import Array
-from spmsd.files.readers.atofms_sidecars import size_nm
 from spmsd.files.readers.items import Item, ReadOptions
 from spmsd_client._support.errors import Damaged
 from spmsd_client.wire import POLARITIES
@@ -47,8 +46,8 @@ def read_ams(paths: list[Path], options: ReadOptions) -> Iterator[Item]:
         traces[POLARITIES[polarity]] = np.frombuffer(content, "<i2", count, _AMS_HEADER_BYTES)
     fields = _particle(path, traces, number, speed, options)
     fields["time"] = _ams_time(path, number, content[30:50].decode("latin-1"), options)
-    fields["size_nm"] = size_nm(options.sidecars.size_terms(path.parent), speed)
-    yield Item(fields, may_grow=len(traces) == 1)
+    fields["size_nm"] = options.sidecars.size_calibration(path.parent).size_nm(speed)
+    yield Item(fields, may_grow=len(traces) == 1, written=(number, traces))
 
 
 def read_amz(paths: list[Path], options: ReadOptions) -> Iterator[Item]:
@@ -68,7 +67,7 @@ def read_amz(paths: list[Path], options: ReadOptions) -> Iterator[Item]:
     fields = _particle(paths[0], dict(zip(POLARITIES, traces, strict=True)), number, speed, options)
     fields["time"] = float(struct.unpack_from("<i", content, time_at)[0])
     fields["size_nm"] = round(1000 * size_um, 1) if 0 < size_um < 1000 else None
-    yield Item(fields)
+    yield Item(fields, written=content)
 
 
 def _particle(path: Path, traces: dict[str, Array], number: int, speed: float, options: ReadOptions) -> dict[str, Any]:
@@ -88,3 +87,7 @@ def _ams_time(path: Path, number: int, in_header: str, options: ReadOptions) -> 
             return options.times.from_datetime(datetime.strptime(parts["stamp"], "%y%m%d%H%M%S"))
     hit = options.sidecars.hits(path.parent, parts["run"] if parts else "").get(number)
     return options.times.from_text(hit.time if hit else re.sub(r"-19([0-8]\d) ", r"-20\1 ", in_header.strip("\0 ")))
+
+
+def tsi_time(path: Path, text: str, options: ReadOptions) -> float:
+    return options.times.from_datetime(datetime.strptime(text, "%m/%d/%Y %H:%M:%S"))

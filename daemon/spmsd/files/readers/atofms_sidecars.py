@@ -1,13 +1,12 @@
 """The small files beside an ATOFMS run: .cal (mass axis), .inst (size calibration) and .set (hit particles)."""
 
-import math
-import re
 from collections.abc import Callable
 from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from spmsd.files.readers.delimited import decimal_mark, guess_delimiter, is_number, parse_number, rows_of, whole_number
+from spmsd.files.readers.sizing import SizeCalibration, read_size_calibration
 from spmsd.pipeline.settings import AxisSetting, AxisSettings
 from spmsd_client._support.errors import UserError
 from spmsd_client._support.text import read_text
@@ -44,25 +43,6 @@ def read_cal(path: Path) -> AxisSettings:
     return AxisSettings(pos, neg)
 
 
-def read_size_calibration(path: Path) -> list[float] | None:
-    found = re.search(r"^\s*DaCalibParam\s*=\s*\[([^\]]*)\]", read_text(path), re.MULTILINE | re.IGNORECASE)
-    try:
-        terms = [float(term) for term in re.split(r"[\s,;]+", found[1].strip())] if found else None
-    except ValueError:
-        terms = []
-    if terms is not None and len(terms) != 10:
-        raise UserError(f"{path}: DaCalibParam must be ten numbers with decimal points")
-    return terms
-
-
-def size_nm(terms: list[float] | None, speed_m_per_s: float | None) -> float | None:
-    """None outside the speeds for which the calibration holds."""
-    if not terms or speed_m_per_s is None or not terms[8] <= speed_m_per_s <= terms[9]:
-        return None
-    polynomial = sum(term * speed_m_per_s**power for power, term in enumerate(terms[:6]))
-    return round(1000 * (polynomial + terms[6] * math.exp(min(terms[7] * speed_m_per_s, 50))), 1)
-
-
 def read_set(path: Path) -> dict[int, Hit]:
     """By particle number. TSI's form has a file's name in place of the transit count, and no speed."""
     lines = read_text(path).split("\n")
@@ -92,9 +72,9 @@ class Sidecars:
             raise UserError(f"{paths[0].parent} has several .cal files that differ; choose one with --cal")
         return found.pop() if found else AxisSettings()
 
-    def size_terms(self, folder: Path) -> list[float] | None:
+    def size_calibration(self, folder: Path) -> SizeCalibration:
         paths = self._nearest(folder, ".inst")
-        return self._read(read_size_calibration, paths[0]) if paths else None
+        return self._read(read_size_calibration, paths[0]) if paths else SizeCalibration()
 
     def hits(self, folder: Path, stem: str) -> dict[int, Hit]:
         paths = [path for path in self._listed(folder) if path.suffix.lower() == ".set"]

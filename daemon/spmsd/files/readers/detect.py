@@ -4,30 +4,34 @@ import os
 import re
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from spmsd.files.readers import atofms, delimited, hr_spams, messages, peak_table
-from spmsd.files.readers.items import Item, Skipped
+from spmsd.files.readers import atofms, delimited, hr_spams, messages, missed, peak_table
 from spmsd.files.readers.mzml import read_mzml
 from spmsd.files.readers.sssda import read_sssda
 from spmsd.files.readers.tofdaq import read_tofdaq
+from spmsd.store.journal.schema import FILE_NAME as JOURNAL_NAME
 from spmsd_client._support.errors import Damaged
 from spmsd_client._support.text import detect_encoding
 
 
 class Format(NamedTuple):
     name: str  # also the source of particles that name none
-    read: Callable[..., Iterator[Item | Skipped]]
+    read: Callable[..., Iterator[Any]]
     one_particle: bool = False  # a file; then the folder is the run
+    preset: str | None = None
+    timed_by_mtime: bool = False
 
 
-AMS, AMZ = Format("atofms", atofms.read_ams, True), Format("atofms", atofms.read_amz, True)
-HR_SPAMS = Format("hr-spams", hr_spams.read_hr_spams, True)
+AMS = Format("atofms", atofms.read_ams, True, "atofms")
+AMZ = Format("atofms", atofms.read_amz, True, "atofms")
+HR_SPAMS = Format("hr-spams", hr_spams.read_hr_spams, True, "hr-spams", timed_by_mtime=True)
+MISSES = Format("atofms", missed.read_missed)
 MSGPACK, JSON_LINES = Format("msgpack", messages.read_msgpack), Format("jsonl", messages.read_json_lines)
 JOURNAL, PARQUET = Format("journal", messages.read_journal), Format("parquet", messages.read_parquet)
 _BY_MAGIC = {
     b"PK\x03\x04": AMZ,
-    b"MATLAB ": Format("sssda", read_sssda),
+    b"MATLAB ": Format("sssda", read_sssda, preset="hp-spams"),
     b"SQLite format 3": JOURNAL,
     b"PAR1": PARQUET,
 }
@@ -36,7 +40,6 @@ _DATA_SUFFIXES = {".ams", ".amz", ".msgpack", ".jsonl", ".pkl", ".h5", ".mzml", 
 _NEVER_DATA = (
     ".cal",
     ".set",
-    ".sem",
     ".pol",
     ".par",
     ".inst",
@@ -53,6 +56,8 @@ _NEVER_DATA = (
 
 def detect(path: Path) -> Format:
     """Raises Damaged."""
+    if missed.lists_misses(path.name):
+        return MISSES
     with path.open("rb") as file:
         head = file.read(delimited.HEAD_BYTES)
     if not head:
@@ -62,7 +67,7 @@ def detect(path: Path) -> Format:
             return known
     # TofDaq puts a block of its own before the HDF5 signature.
     if any(head.startswith(b"\x89HDF", offset) for offset in (0, *(2**power for power in range(9, 16)))):
-        return Format("tofdaq", read_tofdaq)
+        return Format("tofdaq", read_tofdaq, preset="api-tof")
     if atofms.is_ams(head):
         return AMS
     if messages.is_msgpack(head):
@@ -76,13 +81,15 @@ def detect(path: Path) -> Format:
     if peak_table.has_header(lines):
         return Format("table", peak_table.read_table)
     if peak_table.is_pkl(lines):
-        return Format("atofms", peak_table.read_pkl)
+        return Format("atofms", peak_table.read_pkl, preset="atofms")
     if hr_spams.is_hr_spams(lines):
         return HR_SPAMS
     raise Damaged("its content is of no known format (a table needs a header with particle, time, mz or tof, and area)")
 
 
-def is_candidate(name: str) -> bool:
+def is_candidate(name: str, misses: bool = False) -> bool:
+    if missed.lists_misses(name) and not misses:
+        return False
     return not (name.startswith((".", "~")) or name.lower().endswith(_NEVER_DATA) or ".damaged-" in name)
 
 
@@ -110,8 +117,13 @@ def without_derived(names: list[str]) -> list[str]:
     return [name for name in names if not (has_traces and name.lower().endswith(".pkl"))]
 
 
-def groups_in(folder: Path, on_error: Callable[[OSError], None]) -> Iterator[list[Path]]:
+def groups_in(folder: Path, on_error: Callable[[OSError], None], misses: bool = False) -> Iterator[list[Path]]:
     for parent, folders, names in os.walk(folder, onerror=on_error):
         folders[:] = sorted((name for name in folders if not name.startswith(".")), key=natural_order)
-        wanted = sorted(without_derived(list(filter(is_candidate, names))), key=natural_order)
+        if JOURNAL_NAME in names:
+            # The sealed history beside a journal is read through it.
+            folders.clear()
+        wanted = sorted(without_derived([name for name in names if is_candidate(name, misses)]), key=natural_order)
+        # Misses come first, so that they can be put in order of time with the particles.
+        wanted.sort(key=lambda name: not missed.lists_misses(name))
         yield from grouped(path for name in wanted if (path := Path(parent, name)).is_file())

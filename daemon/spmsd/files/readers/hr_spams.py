@@ -42,8 +42,8 @@ def read_hr_spams(paths: list[Path], options: ReadOptions) -> Iterator[Item]:
     pos, neg = (
         {"mz": values[:, column].copy(), "trace": values[:, column + 1].astype(np.float32)} for column in (0, 2)
     )
-    fields = {"time": path.stat().st_mtime, "meta": {"file": path.name}, "pos": pos, "neg": neg}
-    yield Item(fields, may_grow=len(values) < _USUAL_ROWS)
+    fields = {"time": options.time_of_file(path), "meta": {"file": path.name}, "pos": pos, "neg": neg}
+    yield Item(fields, may_grow=len(values) < _USUAL_ROWS, written=values.ravel())
 
 
 def _read_slowly(lines: list[str], first: int, delimiter: str, mark: str) -> Floats:

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from spmsd.files.readers import delimited
-from spmsd.files.readers.atofms_sidecars import size_nm
 from spmsd.files.readers.items import Item, ReadOptions, Skipped
 from spmsd.files.readers.times import AmbiguousDate
 from spmsd_client._support.errors import Damaged
@@ -84,7 +83,7 @@ def read_table(paths: list[Path], options: ReadOptions) -> Iterator[Item | Skipp
 def read_pkl(paths: list[Path], options: ReadOptions) -> Iterator[Item | Skipped]:
     """Times and speeds are in the .set file beside it. Without one, every particle gets the file's own time."""
     path, lines = paths[0], _head(paths[0])
-    hits, terms = options.sidecars.hits(path.parent, path.stem), options.sidecars.size_terms(path.parent)
+    hits, terms = options.sidecars.hits(path.parent, path.stem), options.sidecars.size_calibration(path.parent)
     delimiter = delimited.guess_delimiter(lines)
     first = delimited.first_data_line(lines, delimiter, 4)
 
@@ -97,7 +96,7 @@ def read_pkl(paths: list[Path], options: ReadOptions) -> Iterator[Item | Skipped
             raise ValueError(f"the .set file has no time for particle {number}")
         return {
             "time": options.times.from_text(hits[number].time),
-            "size_nm": size_nm(terms, hits[number].speed_m_per_s),
+            "size_nm": terms.size_nm(hits[number].speed_m_per_s),
         }
 
     yield from _read(path, lines, delimiter, first - 1, [], _PKL_COLUMNS, describe)
@@ -163,7 +162,7 @@ def _read(
             except ValueError as error:
                 yield Skipped(f"line {line}: {error}")
             else:
-                yield Item(fields, f"line {group[0][0]}", may_grow=not following)
+                yield Item(fields, f"line {group[0][0]}", may_grow=not following, written=group[0][1])
 
 
 def _by_particle(rows: Iterable[_Row], key_columns: list[int], in_memory: bool) -> Iterator[list[_Row]]:

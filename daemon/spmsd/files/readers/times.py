@@ -6,12 +6,11 @@ import warnings
 from collections.abc import Callable, Iterable
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import lru_cache
-from typing import Literal
 from zoneinfo import ZoneInfo, available_timezones
 
+from spmsd.files.readers.settings import DateOrder as DateOrder
 from spmsd_client._support.errors import UserError
 
-DateOrder = Literal["dmy", "mdy"]
 MATLAB_EPOCH_DAY, _EXCEL_EPOCH_DAY = 719_529, 25_569
 _OFFSET = re.compile(r"(?:UTC|GMT)?\s*([+-])(\d{1,2}):?(\d\d)?", re.IGNORECASE)
 _DAY_AND_MONTH = re.compile(r"(\d{1,2})([./-])\s?(\d{1,2})\2\s?(\d{2,4})\b")
