@@ -14,12 +14,17 @@ from spmsd_client import wire
 from spmsd_client._support.errors import UserError
 from spmsd_client._support.files import write_whole
 from spmsd_client._support.logs import log
-from spmsd_client.transport.asker import Asker
 from spmsd_client.transport.keys import client_keys
 from spmsd_client.transport.link import Link
+from spmsd_client.transport.requester import Requester
 
 _PLACE_VERSION = 1
-_SILENCE_S, _ANSWER_S, _SAVE_EVERY_S, _TICK_S = 5.0, 5.0, 1.0, 0.1
+_SILENCE_S = 5.0
+_ANSWER_S = 5.0
+_SAVE_EVERY_S = 1.0
+_TICK_S = 0.1
+# Each attempt leaves an event, and a program that never calls `receive` lets them pile up.
+_RECONNECT_MS = 1000
 _PAGE_PARTICLES = 500
 
 
@@ -50,8 +55,12 @@ class Subscriber:
         secret_key: str | Path | None = None,
         server_key: str | Path | None = None,
     ) -> None:
-        self.n, self.epoch, self.missed, self.rewinds = n, epoch, 0, 0
-        self._place_file, self._saved_at = place_file and Path(place_file), 0.0
+        self.n = n
+        self.epoch = epoch
+        self.missed = 0
+        self.rewinds = 0
+        self._place_file = Path(place_file) if place_file else None
+        self._saved_at = 0.0
         if self._place_file and self._place_file.exists():
             self.n, self.epoch = _read_place(self._place_file)
         self._topics = {topic.encode() for topic in topics}
@@ -59,17 +68,18 @@ class Subscriber:
         # One past the last particle that the daemon is known to have; None until its status is known.
         self._end: int | None = None
         self._past_epochs: deque[int | None] = deque(maxlen=100)
-        self._tended_at, self._handed_out = 0.0, False
+        self._tended_at = 0.0
+        self._handed_out = False
         keys = client_keys(secret_key, server_key)
         with ExitStack() as stack:
             context = zmq.Context()
             stack.callback(context.term)
-            self._link = Link(
-                context, publish, keys, _SILENCE_S, (b"particle", b"heartbeat", *self._topics), quiet=True
-            )
+            wanted = (b"particle", b"heartbeat", *self._topics)
+            self._link = Link(context, publish, keys, _SILENCE_S, wanted, quiet=True, reconnect_ivl_max=_RECONNECT_MS)
             stack.callback(self._link.close)
-            self._asker, self._fetcher = Asker(context, query, keys), Asker(context, query, keys)
-            stack.callback(self._asker.close)
+            self._requester = Requester(context, query, keys)
+            stack.callback(self._requester.close)
+            self._fetcher = Requester(context, query, keys)
             stack.callback(self._fetcher.close)
             self._stack = stack.pop_all()
         self._fetch(1.0)
@@ -96,12 +106,13 @@ class Subscriber:
         message = self._waiting.popleft()
         if "topic" not in message:
             self._skip_to(message["n"])
-            self.n, self._handed_out = message["n"] + 1, True
+            self.n = message["n"] + 1
+            self._handed_out = True
         return message
 
     def ask(self, op: str, timeout_s: float = _ANSWER_S, **fields: Any) -> dict[str, Any]:
         """A query, such as `ask("spectrum", polarity="pos", window=600)`. Raises ValueError if it fails."""
-        return self._asker.ask({"op": op, **fields}, timeout_s)  # type: ignore[no-any-return]
+        return self._requester.ask({"op": op, **fields}, timeout_s)  # type: ignore[no-any-return]
 
     def close(self) -> None:
         self.__exit__(None)
@@ -120,7 +131,8 @@ class Subscriber:
             self._link.tend()
         zmq.zmq_poll([(socket, zmq.POLLIN) for socket in self._link.sockets], int(1000 * wait_s))
         for frames in self._link.messages():
-            topic, message = frames[0].bytes, wire.decode(frames[-1].bytes)
+            topic = frames[0].bytes
+            message = wire.decode(frames[-1].bytes)
             if topic not in (b"particle", b"heartbeat"):
                 self._waiting.append(message | {"topic": topic.decode()})
             elif message.get("epoch") != self.epoch and message.get("epoch") not in self._past_epochs:
@@ -163,21 +175,24 @@ class Subscriber:
             self._past_epochs.append(self.epoch)
         if self.n is not None and self.n > valid_to:
             log.warning("numbers_given_again", first=valid_to, last=self.n - 1, cause="a power cut or a new journal")
-            self.n, self.rewinds = valid_to, self.rewinds + 1
-        self.n, self.epoch = self._end if self.n is None else self.n, status["epoch"]
+            self.n = valid_to
+            self.rewinds += 1
+        if self.n is None:
+            self.n = self._end
+        self.epoch = status["epoch"]
 
     def _skip_to(self, n: int) -> None:
         if self.n is not None and n > self.n:
             log.warning("particles_missed", first=self.n, last=n - 1, cause="the journal does not have them")
-            self.missed, self.n = self.missed + n - self.n, n
+            self.missed += n - self.n
+            self.n = n
 
     def _save_place(self, n: int | None) -> None:
         self._saved_at = time.monotonic()
         if self._place_file and n is not None:
+            place = {"version": _PLACE_VERSION, "n": n, "epoch": self.epoch}
             try:
-                write_whole(
-                    self._place_file, json.dumps({"version": _PLACE_VERSION, "n": n, "epoch": self.epoch}).encode()
-                )
+                write_whole(self._place_file, json.dumps(place).encode())
             except OSError as error:
                 log.warning("place_not_saved", error=str(error))
 

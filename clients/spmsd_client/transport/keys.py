@@ -2,6 +2,7 @@
 
 import os
 import threading
+import time
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -11,9 +12,11 @@ import zmq.auth
 from zmq.utils import z85
 
 from spmsd_client._support.errors import UserError
-from spmsd_client._support.logs import LimitedLog
+from spmsd_client._support.logs import LimitedLog, log
 
 _ZAP_ENDPOINT = "inproc://zeromq.zap.01"
+_REBIND_TRIES = 20
+_REBIND_PAUSE_S = 0.005
 
 
 def generate_keys(folder: Path, name: str) -> tuple[Path, Path]:
@@ -54,7 +57,8 @@ class ClientKeys:
     """For a socket that connects."""
 
     def __init__(self, secret_key: str | Path, server_key: str | Path) -> None:
-        self._pair, self._server = key_pair(secret_key), public_key(server_key)
+        self._pair = key_pair(secret_key)
+        self._server = public_key(server_key)
 
     def apply(self, socket: zmq.Socket[Any]) -> None:
         socket.curve_publickey, socket.curve_secretkey = self._pair
@@ -69,25 +73,59 @@ def client_keys(secret_key: str | Path | None, server_key: str | Path | None) ->
     return None
 
 
-class Doorkeeper:
+class ServerKeys:
     """For the sockets of one context that bind. Lets in the keys of a folder, and logs those it refuses."""
 
     def __init__(self, context: zmq.Context[Any], secret_key: str | Path, allowed_keys: str | Path) -> None:
-        self._pair, self._folder, self._log = key_pair(secret_key), Path(allowed_keys), LimitedLog()
+        self._pair = key_pair(secret_key)
+        self._folder = Path(allowed_keys)
+        self._log = LimitedLog()
+        self._allowed: set[bytes] = set()
+        # Each socket is marked with the number of removals that it has acted on.
+        self._removals = 0
+        self._removals_of: dict[zmq.Socket[Any], int] = {}
+        self._unbound: dict[zmq.Socket[Any], str] = {}
         self.reload()
         handler = context.socket(zmq.REP)
         handler.linger = 0
         handler.bind(_ZAP_ENDPOINT)
-        threading.Thread(target=self._answer, args=(handler,), name="doorkeeper", daemon=True).start()
+        threading.Thread(target=self._answer, args=(handler,), name="spmsd-keys", daemon=True).start()
 
     def reload(self) -> None:
         if not self._folder.is_dir():
             raise UserError(f"the allowed keys must be a folder of .key files, and {self._folder} is none")
+        before = self._allowed
         self._allowed = {public_key(path) for path in self._folder.glob("*.key")}
+        for key in before - self._allowed:
+            log.info("key_removed", key=key.decode())
+            self._removals += 1
 
     def apply(self, socket: zmq.Socket[Any]) -> None:
         socket.curve_publickey, socket.curve_secretkey = self._pair
         socket.curve_server = True
+        self._removals_of[socket] = self._removals
+
+    def drop_removed(self, socket: zmq.Socket[Any]) -> None:
+        """Call often, from the socket's own thread. After a key was removed, every peer must show its key again.
+
+        libzmq cannot end one connection, so the socket is bound anew. The other peers are back within a moment.
+        """
+        if self._removals_of[socket] != self._removals and socket not in self._unbound:
+            self._removals_of[socket] = self._removals
+            self._unbound[socket] = socket.getsockopt_string(zmq.LAST_ENDPOINT)
+            socket.unbind(self._unbound[socket])
+        if socket in self._unbound:
+            self._bind_again(socket)
+
+    def _bind_again(self, socket: zmq.Socket[Any]) -> None:
+        # The old listener closes on libzmq's own thread.
+        for _ in range(_REBIND_TRIES):
+            time.sleep(_REBIND_PAUSE_S)
+            with suppress(zmq.ZMQError):
+                socket.bind(self._unbound[socket])
+                del self._unbound[socket]
+                return
+        self._log.warning("cannot_listen", endpoint=self._unbound[socket], advice="it is tried again")
 
     def _answer(self, handler: zmq.Socket[Any]) -> None:
         """The ZeroMQ Authentication Protocol, RFC 27. Ends when the context does."""
@@ -95,17 +133,21 @@ class Doorkeeper:
             while True:
                 version, request_id, _, address, _, _, *credentials = handler.recv_multipart()
                 key = z85.encode(credentials[0]) if credentials else b""
-                if key not in self._allowed:
+                is_allowed = key in self._allowed
+                if not is_allowed:
                     self._log.warning("key_refused", key=key.decode(), address=address.decode(errors="replace"))
-                status = b"200" if key in self._allowed else b"400"
-                handler.send_multipart([version, request_id, status, b"", b"", b""])
+                handler.send_multipart([version, request_id, b"200" if is_allowed else b"400", b"", b"", b""])
 
 
-def doorkeeper(
+def server_keys(
     context: zmq.Context[Any], secret_key: str | Path | None, allowed_keys: str | Path | None
-) -> Doorkeeper | None:
+) -> ServerKeys | None:
     if secret_key and allowed_keys:
-        return Doorkeeper(context, secret_key, allowed_keys)
+        return ServerKeys(context, secret_key, allowed_keys)
     if secret_key or allowed_keys:
         raise UserError("an encrypted socket needs both a secret key and a folder of allowed keys")
     return None
+
+
+Doorkeeper = ServerKeys
+doorkeeper = server_keys
