@@ -8,17 +8,12 @@ from msgspec import Meta, Struct
 
 from spmsd._support.settings_file import convert, read_toml
 from spmsd.files.readers.atofms_sidecars import read_cal
+from spmsd.files.readers.settings import ReadingSettings
 from spmsd.monitor.settings import AlertSettings, Positive, WindowSettings
 from spmsd.pipeline.settings import CalibrationSettings
+from spmsd.store.settings import JournalSettings
 from spmsd_client._support.errors import UserError
 from spmsd_client._support.files import default_state_dir
-
-
-class JournalSettings(Struct, frozen=True):
-    max_size_gb: Positive = 20.0
-    # Counted while the daemon runs, so that a wrong clock cannot empty the journal.
-    max_age_days: Positive = 365.0
-    keep_traces: bool = False
 
 
 class SecuritySettings(Struct, frozen=True):
@@ -41,11 +36,14 @@ class Config(CalibrationSettings, frozen=True, kw_only=True):
     publish: str = "tcp://127.0.0.1:5556"
     query: str = "tcp://127.0.0.1:5557"
     http: str = "127.0.0.1:9555"
+    # Further names under which the dashboard answers, such as that of a proxy.
+    http_hosts: tuple[str, ...] = ()
     state_dir: str | None = None
     workers: Annotated[int, Meta(ge=1, le=256)] | None = None
     cal: str | None = None
     # Shown on the dashboard and in `spmsd status`.
     note: str = ""
+    reading: ReadingSettings = ReadingSettings()
     windows: WindowSettings = WindowSettings()
     alerts: AlertSettings = AlertSettings()
     journal: JournalSettings = JournalSettings()

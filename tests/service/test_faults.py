@@ -16,7 +16,7 @@ from tests.support import free_port, wait_for
 # Loaded by every Python process of the daemon. It makes one particle deadly, with no hook in the product.
 POISON = """
 import os, sys
-if "spmsd.service.worker" in sys.orig_argv:
+if "spmsd.service.workers.worker" in sys.orig_argv:
     from spmsd.pipeline.engine import Engine
     process = Engine.process
     Engine.process = lambda self, job: os.abort() if b"poison" in b"".join(job.bodies) else process(self, job)

@@ -3,7 +3,7 @@ from collections import defaultdict
 from hypothesis import given
 from hypothesis import strategies as st
 
-from spmsd.service.gaps import MAX_GAPS, MAX_RUNS, Arrival, GapTracker, Ranges
+from spmsd.service.ingest.gaps import MAX_GAPS, MAX_RUNS, Arrival, GapTracker, Ranges
 
 seqs = st.integers(0, 40)
 

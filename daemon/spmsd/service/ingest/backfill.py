@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import msgspec
 
 from spmsd.config import Config
-from spmsd.service.dispatcher import Dispatcher, Note
-from spmsd.service.gaps import GapTracker, Run
-from spmsd.service.intake import MAX_FRAME_BYTES, Intake, input_keys
+from spmsd.service.ingest.gaps import GapTracker, Run
+from spmsd.service.ingest.intake import MAX_FRAME_BYTES, Intake, input_keys
+from spmsd.service.workers.dispatcher import Dispatcher, Note
 from spmsd_client._support.logs import LimitedLog
 from spmsd_client.transport.asker import Asker
 from spmsd_client.transport.sockets import Context, Socket

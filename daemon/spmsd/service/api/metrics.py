@@ -1,6 +1,6 @@
 """Prometheus metrics, read from the daemon when they are scraped."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
@@ -9,7 +9,6 @@ from prometheus_client.registry import Collector
 
 from spmsd.monitor.alerts import ALERT_NAMES
 from spmsd.service.counters import LATENCY_BOUNDS_S, Counters
-from spmsd.service.queries import Queries
 from spmsd_client.wire import POLARITIES
 
 _COUNTERS = {
@@ -29,8 +28,10 @@ _BY_POLARITY = {
 
 
 class Metrics(Collector):
-    def __init__(self, queries: Queries, counters: Counters) -> None:
-        self._queries, self._counters, self._registry = queries, counters, CollectorRegistry()
+    def __init__(self, status: Callable[[], dict[str, Any]], counters: Counters) -> None:
+        self._status = status
+        self._counters = counters
+        self._registry = CollectorRegistry()
         self._registry.register(self)
         ProcessCollector(registry=self._registry)
 
@@ -38,7 +39,7 @@ class Metrics(Collector):
         return generate_latest(self._registry)
 
     def collect(self) -> Iterator[Metric]:
-        status = self._queries.status()
+        status = self._status()
         counters, workers = status["counters"], status["workers"]
         for name, help_text in _COUNTERS.items():
             yield CounterMetricFamily(f"spmsd_particles_{name}", help_text, counters[name])

@@ -13,7 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from spmsd.pipeline.jobs import Job
-from spmsd.service.channel import Crashed, Ready, Setup, receive, send
+from spmsd.service.workers.channel import Crashed, Ready, Setup, receive, send
 
 _PR_SET_PDEATHSIG = 1
 

@@ -12,7 +12,7 @@ from typing import Any, Generic, TypeVar
 
 import zmq
 
-from spmsd.service.channel import PATIENCE_S, Crashed, Ready, Setup, packed, receive
+from spmsd.service.workers.channel import PATIENCE_S, Crashed, Ready, Setup, packed, receive
 from spmsd_client._support.logs import log
 
 _T = TypeVar("_T")
@@ -34,7 +34,7 @@ class Worker(Generic[_T]):
             sys.executable,
             "-P",
             "-m",
-            "spmsd.service.worker",
+            "spmsd.service.workers.worker",
             *map(str, (theirs.fileno(), os.getpid(), number)),
         ]
         with theirs:

@@ -13,8 +13,8 @@ from spmsd.pipeline.axis_gate import AxisGate
 from spmsd.pipeline.failure import failed_outcome
 from spmsd.pipeline.jobs import Job, Learned, Outcome
 from spmsd.pipeline.settings import CalibrationSettings
-from spmsd.service.channel import Crashed
-from spmsd.service.pool import Worker, WorkerPool
+from spmsd.service.workers.channel import Crashed
+from spmsd.service.workers.pool import Worker, WorkerPool
 from spmsd_client._support.logs import log
 from spmsd_client.wire import Header
 
@@ -56,7 +56,9 @@ class Dispatcher:
         self.gate: AxisGate[Arrived | Note] = AxisGate(settings, _FIRST_SEARCH_AT)
         self.learned: dict[str, Learned] = {}
         self.particle_count = self.size_bytes = 0  # between `put` and `finished`
-        self._pool, self._method, self._timeout_s = pool, settings.method, timeout_s
+        self.pool = pool
+        self._method = settings.method
+        self._timeout_s = timeout_s
         self._queue: deque[Arrived | Note] = deque()
         self._batches: deque[Batch] = deque()
         self._retries: deque[Batch] = deque()
@@ -81,7 +83,7 @@ class Dispatcher:
         self._queue.extend(self.gate.give_up())
 
     def dispatch(self, now: float) -> None:
-        idle = self._pool.idle()
+        idle = self.pool.idle()
         if not self.gate.held_count:
             self._nothing_held_at = now
         elif now - self._nothing_held_at > _LONGEST_HOLD_S:
@@ -103,7 +105,7 @@ class Dispatcher:
                 self._start(idle.pop(0), batch)
 
     def collect(self, ready: dict[Any, int], now: float) -> None:
-        for task, answer in self._pool.collect(ready, now):
+        for task, answer in self.pool.collect(ready, now):
             if isinstance(answer, Crashed):
                 log.error("job_crashed", cause=answer.cause)
             if isinstance(task, str):
@@ -165,6 +167,6 @@ class Dispatcher:
             log.error("particle_failed", source=batch.particles[0].source, reason="it crashed a worker twice")
             batch.outcome = failed_outcome(batch.particles[0].body, self._method, "it crashed a worker twice")
             return
-        replaced = len(self._pool.workers) < self._pool.size or any(w.born_at >= now for w in self._pool.workers)
+        replaced = len(self.pool.workers) < self.pool.size or any(w.born_at >= now for w in self.pool.workers)
         batch.struck_at = now if replaced else 0.0
         self._retries.appendleft(batch)

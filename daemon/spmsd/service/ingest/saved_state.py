@@ -1,15 +1,18 @@
 """The daemon's small state, as it is saved in the journal beside the particles."""
 
+from contextlib import suppress
 from typing import Any
 
 import msgspec
 import numpy as np
 from msgspec import Struct
 
-from spmsd.calibration.prior import PRIOR
+from spmsd.calibration import prior
+from spmsd.calibration.prior import PRIOR, new_prior
 from spmsd.monitor.alerts import Alert
+from spmsd.particle.instruments import Preset
 from spmsd.pipeline.jobs import Axes, Learned
-from spmsd.service.gaps import Run
+from spmsd.service.ingest.gaps import Run
 
 
 class Totals(Struct):
@@ -45,8 +48,12 @@ def prior_fields(learned: Learned) -> dict[str, Any]:
     return {name: priors[name].tolist() for name in PRIOR.names or ()}
 
 
-def learned_from(fields: dict[str, Any]) -> Learned:
-    priors = np.zeros(2, PRIOR)
-    for name, values in fields.items():
-        priors[name] = values
+def learned_from(fields: dict[str, Any], preset: Preset) -> Learned:
+    """A field that was not saved keeps its starting value. One that is gone, or has another shape now, is ignored."""
+    priors = np.repeat(new_prior(preset), 2)
+    for saved_name, values in fields.items():
+        name = getattr(prior, "RENAMED_FIELDS", {}).get(saved_name, saved_name)
+        with suppress(ValueError, TypeError):
+            if name in (PRIOR.names or ()) and np.shape(values) == priors[name].shape:
+                priors[name] = values
     return Learned(priors.tobytes())

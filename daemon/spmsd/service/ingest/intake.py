@@ -4,7 +4,7 @@ import time
 
 from spmsd.config import Config
 from spmsd.service.counters import Counters
-from spmsd.service.dispatcher import Arrived, Dispatcher, Note
+from spmsd.service.workers.dispatcher import Arrived, Dispatcher, Note
 from spmsd_client import wire
 from spmsd_client._support.logs import LimitedLog, log
 from spmsd_client.transport.keys import ClientKeys, client_keys

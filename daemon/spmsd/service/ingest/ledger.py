@@ -12,13 +12,14 @@ import numpy as np
 
 from spmsd._support.arrays import Bools
 from spmsd.config import Config
-from spmsd.monitor.alerts import Alert, AlertBoard
+from spmsd.monitor.alerts import Alert, AlertBoard, alert
 from spmsd.particle import ParticleTable
+from spmsd.particle.instruments import PRESETS
 from spmsd.pipeline.jobs import Outcome
 from spmsd.service.counters import Counters
-from spmsd.service.dispatcher import Arrived, Dispatcher
-from spmsd.service.gaps import Arrival, GapTracker, Loss, Run
-from spmsd.service.saved_state import SavedState, Totals, learned_from, prior_fields, saved_state
+from spmsd.service.ingest.gaps import Arrival, GapTracker, Loss, Run
+from spmsd.service.ingest.saved_state import SavedState, Totals, learned_from, prior_fields, saved_state
+from spmsd.service.workers.dispatcher import Arrived, Dispatcher
 from spmsd.store.journal.reader import JournalReader
 from spmsd.store.journal.schema import FILE_NAME, Event, Row, run_key
 from spmsd.store.journal.writer import JournalWriter
@@ -38,8 +39,10 @@ class Ledger:
         self._config, self._counters, self._dispatcher, self._log = config, counters, dispatcher, LimitedLog(20)
         self.journal = JournalWriter(state_dir / FILE_NAME)
         # Messages to publish, each after what it tells of is stored.
-        self.outbox: list[tuple[bytes, bytes]] = []
-        self.losses: list[Loss] = []
+        self._outbox: list[tuple[bytes, bytes]] = []
+        self._losses: list[Loss] = []
+        # Each is told, on the loop, of every alert that fires or resolves.
+        self.alert_listeners: list[Callable[[Alert], None]] = []
         self.latest: deque[bytes] = deque(maxlen=_LATEST_KEPT)
         self._rows: list[Row] = []
         self._events: list[Event] = []
@@ -51,7 +54,9 @@ class Ledger:
         self._started_at = time.monotonic() - saved.uptime_s
         self._state_at, self._state_n, self.state_changed = 0.0, self.next_n, True
         if saved.instrument == config.instrument:
-            dispatcher.learned.update({source: learned_from(fields) for source, fields in saved.priors.items()})
+            dispatcher.learned.update(
+                {source: learned_from(fields, PRESETS[config.instrument]) for source, fields in saved.priors.items()}
+            )
             dispatcher.gate.found.update({} if config.find_axis else saved.found_axes)
 
     @property
@@ -69,12 +74,13 @@ class Ledger:
         columns = (
             particles,
             table.runs,
-            table.particles.tolist(),
+            table.particles["seq"].tolist(),
+            table.particles["time"].tolist(),
             outcome.fingerprints,
             outcome.messages,
             outcome.peak_lists,
         )
-        for sent, name, (seq, when, _), fingerprint, message, peak_list in zip(*columns, strict=True):
+        for sent, name, seq, when, fingerprint, message, peak_list in zip(*columns, strict=True):
             if run is None or run.run != name or run.source != sent.source:
                 run, key = self.tracker.run_of(sent.source, name, sent.input), run_key(sent.source, name)
             in_order = seq == run.next_seq
@@ -104,18 +110,48 @@ class Ledger:
             particles,
         )
 
-    def post(self, alert: Alert) -> None:
-        if self.board.post(alert):
-            fields = {"name": alert.name, "state": alert.state, "source": alert.source, "message": alert.message}
-            (log.warning if alert.state == "firing" else log.info)("alert", **fields)
-            self.record("alert", alert, publish=True)
+    def enter_heartbeat(self, heartbeat: wire.Heartbeat, input: str) -> None:
+        run = self.tracker.run_of(heartbeat.source, heartbeat.run, input)
+        next_seq = run.next_seq
+        self.tracker.heartbeat(run, heartbeat.seq)
+        self.state_changed |= run.next_seq != next_seq
+
+    def post(self, news: Alert) -> None:
+        if self.board.post(news):
+            fields = {"name": news.name, "state": news.state, "source": news.source, "message": news.message}
+            (log.warning if news.state == "firing" else log.info)("alert", **fields)
+            self.record("alert", news, publish=True)
             self.state_changed = True
+            for listener in self.alert_listeners:
+                listener(news)
+
+    def set_alert(self, name: str, firing: bool, source: str, message: str, seq: int | None = None) -> None:
+        """Post an alert of this moment, unless it is in that state already."""
+        if firing != self.board.is_active(name, source):
+            self.post(alert(name, firing, source, time.time(), seq, message))
+
+    def reword_alert(self, name: str, source: str, message: str) -> None:
+        """Bring an active alert's message up to date in the status. It does not fire again."""
+        for active in self.board.active:
+            if (active.name, active.source) == (name, source):
+                self.board.post(msgspec.structs.replace(active, state="resolved"))
+                self.board.post(msgspec.structs.replace(active, message=message))
+                self.state_changed = True
+
+    def take_losses(self) -> list[Loss]:
+        losses = self._losses
+        self._losses = []
+        return losses
+
+    def publish(self, messages: list[tuple[bytes, bytes]]) -> None:
+        """Topics and bodies that are not stored. They go out with the next commit."""
+        self._outbox += messages
 
     def record(self, kind: str, event: object, key: str | None = None, publish: bool = False) -> None:
         body = wire.encode(event)
         self._events.append(Event(kind, key, self.next_n, body))
         if publish:
-            self.outbox.append((kind.encode(), body))
+            self._outbox.append((kind.encode(), body))
 
     def commit(self, send: Callable[[bytes, bytes], None]) -> None:
         """Store what has been entered and recorded, and publish it."""
@@ -131,11 +167,11 @@ class Ledger:
             self.totals.unstored += self.journal.dropped_count - dropped
         for row in self._rows:
             send(b"particle", row.message)
-        for topic, body in self.outbox:
+        for topic, body in self._outbox:
             send(topic, body)
         self._counters.published += len(self._rows)
         self.latest.extend(row.message for row in self._rows[-_LATEST_KEPT:])
-        self._rows, self._events, self.outbox = [], [], []
+        self._rows, self._events, self._outbox = [], [], []
 
     def fingerprints(self, source: str, run: str, seq: int) -> list[int]:
         key = run_key(source, run)
@@ -159,7 +195,7 @@ class Ledger:
             why=loss.reason,
         )
         self.record("lost", {"v": 1, "time": time.time(), **loss._asdict()}, publish=True)
-        self.losses.append(loss)
+        self._losses.append(loss)
         self.state_changed = True
 
     def state(self) -> bytes:

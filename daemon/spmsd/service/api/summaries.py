@@ -1,0 +1,71 @@
+"""The `counts` and `spectrum` messages, prepared in a thread of their own so that particles do not wait."""
+
+import threading
+import time
+from collections.abc import Iterator
+from functools import partial
+
+from spmsd.monitor.monitor import Monitor
+from spmsd.monitor.views import Window, spectrum_message, window_of
+from spmsd.service.ingest.ledger import Ledger
+from spmsd.service.loop_calls import OnLoop, Stopping
+from spmsd_client import wire
+from spmsd_client._support.logs import LimitedLog
+
+COUNTS_EVERY_S = 1.0
+# A window's spectra are published sixty times in its length, but no more often than this.
+SPECTRA_AT_MOST_EVERY_S = 5.0
+_FIRST_SPECTRA_AFTER_S = 2.0
+
+
+class Summaries:
+    def __init__(self, on_loop: OnLoop, monitor: Monitor, ledger: Ledger) -> None:
+        self._on_loop = on_loop
+        self._monitor = monitor
+        self._ledger = ledger
+        self._closing = threading.Event()
+        self._log = LimitedLog(1)
+        # By source and window length: when its spectra were last sent, and the next n at that time.
+        self._spectra_sent: dict[tuple[str, int], tuple[float, int]] = {}
+
+    def run(self) -> None:
+        while not self._closing.wait(COUNTS_EVERY_S):
+            try:
+                messages = [(topic, wire.encode({"v": 1, **message})) for topic, message in self._due()]
+                self._on_loop(partial(self._ledger.publish, messages))
+            except Stopping:
+                return
+            except Exception:
+                # The next round may well succeed, as the windows move on.
+                self._log.warning("summaries_failed", exc_info=True)
+
+    def close(self) -> None:
+        self._closing.set()
+
+    def _windows(self) -> tuple[int, list[tuple[str, Window]]]:
+        """On the loop."""
+        windows = [
+            (name, window_of(self._monitor, [source], length_s))
+            for name, source in self._monitor.sources.items()
+            for length_s in sorted(set(self._monitor.windows.lengths_s))
+        ]
+        return self._ledger.next_n, windows
+
+    def _due(self) -> Iterator[tuple[bytes, dict[str, object]]]:
+        now = time.monotonic()
+        next_n, windows = self._on_loop(self._windows)
+        for source, window in windows:
+            yield b"counts", {"source": source, **window.counts()}
+            every_s = max(window.length_s / 60, SPECTRA_AT_MOST_EVERY_S)
+            key = (source, window.length_s)
+            sent_at, sent_n = self._spectra_sent.setdefault(key, (now - every_s + _FIRST_SPECTRA_AFTER_S, -1))
+            if now - sent_at >= every_s and sent_n != next_n:
+                self._spectra_sent[key] = (now, next_n)
+                yield from self._spectra(source, window)
+
+    def _spectra(self, source: str, window: Window) -> Iterator[tuple[bytes, dict[str, object]]]:
+        markers = [name for name in self._monitor.windows.published_markers if name in window.slots]
+        for marker in (None, *markers):
+            for polarity, mean in zip(wire.POLARITIES, window.mean_spectra(marker), strict=True):
+                head = {"source": source, "window": window.length_s, "time": window.end_time, "polarity": polarity}
+                yield b"spectrum", {**head, "marker": marker, **spectrum_message(*mean, sparse=True)}

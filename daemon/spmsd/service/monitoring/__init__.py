@@ -1,0 +1,1 @@
+"""The monitor in the daemon, and the alerts that need a clock."""

@@ -1,0 +1,1 @@
+"""The worker processes, and the queue that keeps their outcomes in order."""
