@@ -4,18 +4,30 @@ from typing import Literal
 
 from msgspec import Struct
 
-ALERT_NAMES = (
-    "mass_drift",
-    "ship_plume",
-    "calibration_rate_low",
-    "resolution_low",
-    "signal_low",
-    "polarity_dead",
-    "source_silent",
-    "particles_lost",
-    "disk_full",
-    "journal_damaged",
-)
+SHIP_PLUME = "ship_plume"
+PLUME_SUFFIX = "_plume"
+_TITLES = {
+    "mass_drift": "Mass drift",
+    SHIP_PLUME: "Ship plume",
+    "calibration_rate_low": "Few spectra calibrate",
+    "resolution_low": "Low resolution",
+    "signal_low": "Low signal",
+    "polarity_dead": "A polarity is dead",
+    "hit_rate_low": "Low hit rate",
+    "preset_mismatch": "The peaks do not fit the preset",
+    "instrument_mismatch": "The sender names another instrument",
+    "no_particles": "No particles",
+    "source_silent": "A source is silent",
+    "source_name_shared": "Two instruments share a name",
+    "particles_lost": "Particles are lost",
+    "disk_low": "The disk is nearly full",
+    "disk_full": "The disk is full",
+    "retention_near": "Old particles will be deleted",
+    "journal_damaged": "The journal was damaged",
+    "history_fault": "A fault in the history",
+    "state_lost": "The state folder was lost",
+}
+ALERT_NAMES = tuple(_TITLES)
 
 
 class Alert(Struct, frozen=True):
@@ -30,6 +42,15 @@ class Alert(Struct, frozen=True):
 
 def alert(name: str, firing: bool, source: str, time: float, seq: int | None, message: str) -> Alert:
     return Alert(name, "firing" if firing else "resolved", source, time, seq, message)
+
+
+def is_plume(name: str) -> bool:
+    """A plume is news of the air. Every other alert is a fault."""
+    return name.endswith(PLUME_SUFFIX)
+
+
+def title(name: str) -> str:
+    return _TITLES.get(name) or name.replace("_", " ").capitalize()
 
 
 class AlertBoard:

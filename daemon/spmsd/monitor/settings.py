@@ -1,8 +1,11 @@
 """The `[windows]` and `[alerts]` tables of the configuration."""
 
+from collections.abc import Sequence
 from typing import Annotated
 
 from msgspec import Meta, Struct
+
+from spmsd_client._support.errors import UserError
 
 Positive = Annotated[float, Meta(gt=0, le=1e9)]
 Share = Annotated[float, Meta(ge=0, lt=1)]
@@ -25,6 +28,8 @@ class AlertSettings(Struct, frozen=True):
     signal_share: Share = 0.25
     polarity_share: Share = 0.1
     silent_s: Positive = 60.0
+    # 0 turns it off.
+    no_particles_s: Annotated[float, Meta(ge=0, le=1e9)] = 300.0
     lost_hold_s: Positive = 600.0
     plume_marker: str = "V+"
     # A plume lifts the marker's number fraction by this factor at least, and by this much at least.
@@ -32,3 +37,7 @@ class AlertSettings(Struct, frozen=True):
     plume_excess: Share = 0.02
     plume_background_s: Positive = 1800.0
     plume_false_alarm_days: Positive = 365.0
+
+    def check_against(self, markers: Sequence[str]) -> None:
+        if self.plume_marker and self.plume_marker not in (*markers, "V+"):
+            raise UserError(f"alerts.plume_marker: {self.plume_marker!r} is not among the markers")
