@@ -8,6 +8,10 @@ import numpy as np
 
 from spmsd_client.wire.legacy import respell
 
+# A map's first byte: this plus its count if that is under 16, or this before a count of two bytes.
+_SMALL_MAP = 0x80
+_MAP_16 = 0xDE
+
 
 def _plain(value: object) -> object:
     if isinstance(value, np.ndarray):
@@ -43,7 +47,19 @@ def decode_fields(body: bytes) -> dict[str, Any]:
 
 
 def with_fields(body: bytes, **fields: object) -> bytes:
-    """Add new keys to a packed map without unpacking it. Both together may have 15 keys."""
-    if not 0x80 <= body[0] <= 0x8F - len(fields):
-        raise ValueError("only a map of up to 15 keys can be extended in place")
-    return b"%c%b%b" % (body[0] + len(fields), _ENCODER.encode(fields)[1:], body[1:])
+    """Add new keys to a packed map without unpacking it."""
+    count, content = _opened(body)
+    added_count, added = _opened(_ENCODER.encode(fields))
+    count += added_count
+    if count < 16:
+        return b"%c%b%b" % (_SMALL_MAP + count, added, content)
+    return b"%c%b%b%b" % (_MAP_16, count.to_bytes(2), added, content)
+
+
+def _opened(packed_map: bytes) -> tuple[int, bytes]:
+    """The number of a map's keys, and its packed keys and values."""
+    if _SMALL_MAP <= packed_map[0] < _SMALL_MAP + 16:
+        return packed_map[0] - _SMALL_MAP, packed_map[1:]
+    if packed_map[0] == _MAP_16:
+        return int.from_bytes(packed_map[1:3]), packed_map[3:]
+    raise ValueError("not a msgpack map of up to 65,535 keys")

@@ -7,16 +7,22 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
+import msgspec
+
 from spmsd import __version__
-from spmsd.files.readers.detect import JOURNAL, JSON_LINES, MSGPACK, PARQUET, Format
-from spmsd.files.readers.items import Item, ReadOptions, Skipped
-from spmsd.files.readers.reading import OnDamage, find_inputs, items_of, packed, read_inputs
+from spmsd._support.arrays import Bools
+from spmsd.files.readers.detect import JOURNAL, JSON_LINES, MSGPACK, PARQUET
+from spmsd.files.readers.items import ReadOptions
+from spmsd.files.readers.reading import OnDamage, find_inputs, read_inputs
+from spmsd.files.stored_messages import holds_results, message_results
 from spmsd.files.writers.output import about_path
-from spmsd.particle import ParticleTable
-from spmsd.particle.batches import BATCH_PARTICLES, Results
+from spmsd.particle import ParticleTable, PublishedParticle
+from spmsd.particle.batches import LazyResults, Results
 from spmsd.pipeline.executors import open_executor, usable_cores
 from spmsd.pipeline.offline import MAX_BATCHES_UNDER_WAY, calibrate_archive
 from spmsd.pipeline.settings import CalibrationSettings
+from spmsd.selection import Selection, Selector
+from spmsd.selection.types import Types
 from spmsd.store.journal.reader import ALL_TIMES, JournalReader, Times
 from spmsd.store.journal.schema import FILE_NAME
 from spmsd_client import wire
@@ -39,7 +45,7 @@ def calibrated_now(
 ) -> Iterator[Results]:
     with open_executor(settings, workers, scheduler) as executor:
         for outcome in calibrate_archive(inputs, settings, executor, on_damage, peaks_in_messages):
-            yield Results(outcome.messages, outcome.table)
+            yield Results(outcome.messages, outcome.table, peaks_in_messages)
 
 
 def from_journal(path: Path, times: Times, marker: str | None, on_damage: OnDamage) -> Iterator[Results]:
@@ -88,42 +94,43 @@ def calibrated_anyhow(
     for files, known in find_inputs(paths, on_damage):
         if known is JOURNAL:
             yield from from_journal(files[0], ALL_TIMES, None, on_damage)
-        elif known in (JSON_LINES, MSGPACK, PARQUET) and _holds_results(files, known, options):
-            yield from _stored_results(files, known, options, on_damage)
+        elif known is PARQUET:
+            yield from _stored_parquet(files[0], on_damage)
+        elif known in (JSON_LINES, MSGPACK) and holds_results(files, known, options):
+            yield from message_results(files, known, options, on_damage)
         else:
             raw += files
     if raw:
         yield from calibrated_now(read_inputs(raw, options, on_damage), settings, on_damage, workers)
 
 
-def _holds_results(files: list[Path], known: Format, options: ReadOptions) -> bool:
-    with suppress(ValueError, StopIteration):
-        first = next(item for item in items_of(files, known, options) if isinstance(item, Item))
-        return "markers" in wire.decode_fields(packed(first, options))
-    return False
+def _stored_parquet(path: Path, on_damage: OnDamage) -> Iterator[Results]:
+    from spmsd.files.stored_parquet import parquet_results  # pyarrow is slow to import
 
-
-def _stored_results(files: list[Path], known: Format, options: ReadOptions, on_damage: OnDamage) -> Iterator[Results]:
-    def checked(items: list[Item]) -> Iterator[Results]:
-        try:
-            bodies = [packed(item, ReadOptions()) for item in items]
-            yield Results(bodies, ParticleTable.from_messages(list(map(wire.decode, bodies))))
-        except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
-            if len(items) == 1:
-                on_damage(f"{files[0]}, {items[0].place}", f"not a calibrated particle: {error!r}")
-            for item in items if len(items) > 1 else ():
-                yield from checked([item])
-
-    waiting: list[Item] = []
     try:
-        for item in items_of(files, known, options):
-            if isinstance(item, Skipped):
-                on_damage(str(files[0]), item.cause)
-                continue
-            waiting.append(item)
-            if len(waiting) == BATCH_PARTICLES:
-                yield from checked(waiting)
-                waiting = []
+        yield from parquet_results(path)
     except Damaged as error:
-        on_damage(str(files[0]), str(error))
-    yield from checked(waiting)
+        on_damage(str(path), str(error))
+
+
+def chosen(batches: Iterable[Results], where: Selection | None, types: Types | None = None) -> Iterator[Results]:
+    """The particles that fit `where`. With `types` all are typed anew; else only those that were stored without."""
+    selector = None if where is None else Selector(where)
+    built_in = Types()
+    for batch in batches:
+        table = built_in.completed(batch.table) if types is None else types.retyped(batch.table)
+        typed = batch if table is batch.table else _Retyped(batch, table)
+        yield typed if selector is None else typed.select(selector(table))
+
+
+class _Retyped(LazyResults):
+    def __init__(self, stored: Results, table: ParticleTable) -> None:
+        super().__init__(table, stored.has_peaks)
+        self._stored = stored
+
+    def make_particles(self) -> list[PublishedParticle]:
+        pairs = zip(self._stored.particles, self.table.types, strict=True)
+        return [msgspec.structs.replace(particle, type=name) for particle, name in pairs]
+
+    def part(self, keep: Bools) -> Results:
+        return _Retyped(self._stored.select(keep), self.table.select(keep))

@@ -1,6 +1,19 @@
-"""Calibrated particles in columns: what the pipeline makes and the monitor, the writers and the analyses read."""
+"""The published particle: as a typed message, and in columns for the monitor, the writers and the analyses."""
 
-from spmsd.particle.layout import ABSENT, AMBIGUOUS, CALIBRATED, EMPTY, FAILED, SHIFT_AT_MZ, STATUSES
+from spmsd.particle.definition import STATUSES, PublishedParticle, PublishedSpectrum, decode_published
+from spmsd.particle.layout import ABSENT, AMBIGUOUS, CALIBRATED, EMPTY, FAILED, SHIFT_AT_MZ
 from spmsd.particle.table import ParticleTable
 
-__all__ = ["ABSENT", "AMBIGUOUS", "CALIBRATED", "EMPTY", "FAILED", "SHIFT_AT_MZ", "STATUSES", "ParticleTable"]
+__all__ = [
+    "ABSENT",
+    "AMBIGUOUS",
+    "CALIBRATED",
+    "EMPTY",
+    "FAILED",
+    "SHIFT_AT_MZ",
+    "STATUSES",
+    "ParticleTable",
+    "PublishedParticle",
+    "PublishedSpectrum",
+    "decode_published",
+]

@@ -1,10 +1,13 @@
 """Calibrated particles on their way to a writer or an analysis, in whichever form each needs."""
 
 import itertools
-from collections.abc import Iterable, Iterator, Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
+from spmsd._support.arrays import Bools
+from spmsd.particle.definition import PublishedParticle, decode_published
 from spmsd.particle.table import ParticleTable
 from spmsd_client import wire
 from spmsd_client._support.errors import UserError
@@ -15,23 +18,74 @@ BATCH_PARTICLES = 500
 def tables_of(messages: Iterable[Mapping[str, Any]]) -> Iterator[ParticleTable]:
     remaining = iter(messages)
     while some := list(itertools.islice(remaining, BATCH_PARTICLES)):
-        try:
-            yield ParticleTable.from_messages(some)
-        except (KeyError, TypeError) as error:
-            raise UserError(f"these are not calibrated particles: {error} is missing or wrong") from None
+        yield checked_table(some)
+
+
+def checked_table(messages: Sequence[Mapping[str, Any]]) -> ParticleTable:
+    """The table of maps that a user's program hands over."""
+    try:
+        return ParticleTable.from_messages(messages)
+    except (KeyError, TypeError, AttributeError) as error:
+        raise UserError(f"these are not calibrated particles: {error} is missing or wrong") from None
 
 
 class Results:
-    def __init__(self, bodies: list[bytes], table: ParticleTable | None = None) -> None:
-        self.bodies, self._table = bodies, table
+    """A batch of published particles. Each form is made when it is first asked for."""
+
+    def __init__(self, bodies: list[bytes], table: ParticleTable | None = None, has_peaks: bool = True) -> None:
+        """Without `has_peaks`, only the table has the peaks."""
+        self.bodies = bodies
+        self.has_peaks = has_peaks
+        if table is not None:
+            self.table = table
+
+    @staticmethod
+    def of(particles: list[PublishedParticle], table: ParticleTable | None = None) -> "Results":
+        results = Results(list(map(wire.encode, particles)), table)
+        results.particles = particles
+        return results
 
     def __len__(self) -> int:
         return len(self.bodies)
 
     @cached_property
+    def particles(self) -> list[PublishedParticle]:
+        return list(map(decode_published, self.bodies))
+
+    @cached_property
     def messages(self) -> list[dict[str, Any]]:
+        """As plain maps, which is how JSON and the Python API have them."""
         return list(map(wire.decode, self.bodies))
 
     @cached_property
     def table(self) -> ParticleTable:
-        return ParticleTable.from_messages(self.messages) if self._table is None else self._table
+        return ParticleTable.from_particles(self.particles)
+
+    def select(self, keep: Bools) -> "Results":
+        """The particles for which `keep` is true."""
+        return self if keep.all() else self.part(keep)
+
+    def part(self, keep: Bools) -> "Results":
+        return Results(list(itertools.compress(self.bodies, keep)), self.table.select(keep), self.has_peaks)
+
+
+class LazyResults(Results, ABC):
+    """Makes its messages only if they are asked for. An analysis needs the table alone, which is many times quicker."""
+
+    def __init__(self, table: ParticleTable, has_peaks: bool = True) -> None:
+        self.table = table
+        self.has_peaks = has_peaks
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    @abstractmethod
+    def make_particles(self) -> list[PublishedParticle]: ...
+
+    @cached_property
+    def particles(self) -> list[PublishedParticle]:
+        return self.make_particles()
+
+    @cached_property
+    def bodies(self) -> list[bytes]:  # type: ignore[override]
+        return list(map(wire.encode, self.particles))

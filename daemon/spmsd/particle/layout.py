@@ -1,30 +1,65 @@
-"""The columns of a ParticleTable."""
+"""The record types of a ParticleTable, derived from the particle's definition. Use their fields by name only."""
+
+from typing import Any, get_type_hints
 
 import numpy as np
 
-STATUSES = ("calibrated", "ambiguous", "failed", "empty")
-CALIBRATED, AMBIGUOUS, FAILED, EMPTY = range(4)
+from spmsd._support.arrays import Array
+from spmsd.particle.columns import Column, PerPeak, RecordField
+from spmsd.particle.definition import STATUSES, PublishedParticle, PublishedSpectrum
+
+CALIBRATED = STATUSES.index("calibrated")
+AMBIGUOUS = STATUSES.index("ambiguous")
+FAILED = STATUSES.index("failed")
+EMPTY = STATUSES.index("empty")
 ABSENT = -1
 SHIFT_AT_MZ = 100.0
 
-PARTICLE = np.dtype([("seq", "i8"), ("time", "f8"), ("size_nm", "f8")])
 
-# Values that are unknown are NaN.
-SPECTRUM = np.dtype(
-    [
-        ("status", "i8"),  # index into STATUSES, or ABSENT
-        ("peak_count", "i8"),
-        ("confidence", "f8"),
-        ("c0", "f8"),  # m/z = c0 + c1*x + c2*x^2
-        ("c1", "f8"),
-        ("c2", "f8"),
-        ("t0", "f8"),  # coarse m/z = ((x - t0) / k)^2; 0 and 1 where coarse m/z was sent
-        ("k", "f8"),
-        ("shift_ppm", "f8"),  # how much too high the coarse axis reads at SHIFT_AT_MZ
-        ("scatter_ppm", "f8"),  # typical distance of the fitted peaks from their ions
-        ("resolution", "f8"),  # m/z over FWHM, where peak widths are known
-    ]
-)
+def _marked(struct: type, kind: type) -> dict[str, Any]:
+    """The fields that are annotated with a `kind`, and that annotation."""
+    return {
+        name: mark
+        for name, hint in get_type_hints(struct, include_extras=True).items()
+        for mark in getattr(hint, "__metadata__", ())
+        if isinstance(mark, kind)
+    }
 
-# `ion` is an index into the table's ion names, or -1.
-PEAK = np.dtype([("mz", "f8"), ("area", "f8"), ("ion", "i8")])
+
+PARTICLE_COLUMNS: dict[str, Column] = _marked(PublishedParticle, Column)
+SPECTRUM_COLUMNS: dict[str, Column] = _marked(PublishedSpectrum, Column)
+PER_PEAK_FIELDS: dict[str, PerPeak] = _marked(PublishedSpectrum, PerPeak)
+PEAK_COLUMNS = {name: per_peak.column for name, per_peak in PER_PEAK_FIELDS.items() if per_peak.column}
+
+
+def _blank_record(columns: dict[str, Column], *others: RecordField) -> Array:
+    fields = [*others, *(field for name, column in columns.items() for field in column.record_fields(name))]
+    dtype = np.dtype([(field.name, field.dtype) for field in fields])
+    return np.array([tuple(field.blank for field in fields)], dtype)
+
+
+_BLANK_PARTICLE = _blank_record(PARTICLE_COLUMNS)
+_BLANK_SPECTRUM = _blank_record(SPECTRUM_COLUMNS, RecordField("peak_count", "i8", 0))
+_BLANK_PEAK = _blank_record(PEAK_COLUMNS)
+
+PARTICLE = _BLANK_PARTICLE.dtype
+SPECTRUM = _BLANK_SPECTRUM.dtype
+PEAK = _BLANK_PEAK.dtype
+
+
+def blank_particles(count: int) -> Array:
+    return _repeated(_BLANK_PARTICLE, count)
+
+
+def blank_spectra(count: int) -> Array:
+    """Records of absent spectra."""
+    return _repeated(_BLANK_SPECTRUM, count)
+
+
+def blank_peaks(count: int) -> Array:
+    return _repeated(_BLANK_PEAK, count)
+
+
+def _repeated(record: Array, count: int) -> Array:
+    # np.repeat and np.full copy records field by field, which is many times slower.
+    return np.frombuffer(bytearray(record.tobytes()) * count, record.dtype)

@@ -6,19 +6,19 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from spmsd._support.arrays import Array, Floats, Ints
+from spmsd._support.arrays import Array, Floats
 from spmsd.calibration.auto import Calibrator
 from spmsd.calibration.axis_finder import find_axis
 from spmsd.calibration.batch import SpectrumBatch, new_batch
 from spmsd.calibration.index import index_library
 from spmsd.calibration.prior import PRIOR, new_prior
 from spmsd.chemistry.library import Library
-from spmsd.particle import ABSENT, CALIBRATED, EMPTY, FAILED, ParticleTable
+from spmsd.particle import ABSENT, CALIBRATED, EMPTY, FAILED
 from spmsd.particle.instruments import PRESETS
-from spmsd.particle.layout import PARTICLE
 from spmsd.pipeline.gather import gather
 from spmsd.pipeline.jobs import Axes, AxisSearch, Job, Learned, Outcome, Rejection
-from spmsd.pipeline.outbound import MessageWriter, as_peak_list, peak_shapes
+from spmsd.pipeline.outbound import MessageWriter
+from spmsd.pipeline.peak_lists import as_peak_list, peak_shapes
 from spmsd.pipeline.published_methods import PublishedMethod
 from spmsd.pipeline.settings import CalibrationSettings
 from spmsd.spectra.traces import TraceReader
@@ -52,7 +52,7 @@ class Engine:
         self._calibrators = [Calibrator(index) for index in indexes]
         self._published_method = None if settings.method == "auto" else PublishedMethod(settings, library)
         self._traces = TraceReader(self._preset)
-        self._writer = MessageWriter(settings.method, self.ion_names, self.marker_names)
+        self._writer = MessageWriter(settings, self.ion_names, self.marker_names)
         self._configured_axes = [axis and Axis(axis.t0, axis.k) for axis in (settings.axis.pos, settings.axis.neg)]
         self._unlearned = Learned(new_prior(self._preset).tobytes() * 2)
 
@@ -72,22 +72,10 @@ class Engine:
             except wire.BadMessage as error:
                 rejections.append(Rejection(place, error.reason, error.detail))
         sources = {name: self._source(job.learned.get(name)) for name in {particle.source for particle in particles}}
-        if job.rehearsal:
-            self._rehearse(particles[: job.rehearsal], sources, job)
+        if job.catch_up_particles:
+            self._catch_up(particles[: job.catch_up_particles], sources, job)
         batch, axes, extras, picked = self._calibrate(particles, sources, job)
-        messages = self._writer.messages(particles, batch, axes, extras, job.peaks_in_messages)
-        # The table names only the ions that it has, so that a small one stays small.
-        ions, batch.peaks["ion"] = _compacted(batch.peaks["ion"], len(self.ion_names))
-        table = ParticleTable(
-            [particle.source for particle in particles],
-            [particle.run for particle in particles],
-            np.array([(particle.seq, particle.time, particle.size_nm) for particle in particles], PARTICLE),
-            batch.spectra.reshape(-1, 2),
-            batch.peaks,
-            [self.ion_names[ion] for ion in ions.tolist()],
-            self.marker_names,
-            batch.marker_area,
-        )
+        table, messages = self._writer.publish(particles, batch, axes, extras, job.peaks_in_messages)
         peak_lists: list[bytes | None] = [None] * len(particles)
         for row in {spectrum // 2 for spectrum in picked}:
             peak_lists[row] = as_peak_list(particles[row], (picked.get(2 * row), picked.get(2 * row + 1)))
@@ -123,7 +111,7 @@ class Engine:
             return _AS_SENT
         return spectrum.axis or self._configured_axes[polarity] or found[polarity]
 
-    def _rehearse(self, particles: list[Particle], sources: dict[str, _Source], job: Job) -> None:
+    def _catch_up(self, particles: list[Particle], sources: dict[str, _Source], job: Job) -> None:
         for source in sources.values():
             # A short memory lets the mean catch up with any drift since it was learned.
             source.priors["since_lock"] = np.minimum(source.priors["since_lock"], 4)
@@ -200,15 +188,6 @@ class Engine:
         for field in ("status", "confidence", "c0", "c1", "c2", "shift_ppm"):
             row[field] = summed.spectra[field][0]
         return min(count + 1, _CO_ADDED_MEMORY)
-
-
-def _compacted(ion: Ints, ion_count: int) -> tuple[Ints, Ints]:
-    """The ions that occur, and `ion` renumbered to point into them. -1 stays."""
-    occurs, renumbered = np.zeros(ion_count + 1, bool), np.empty(ion_count + 1, np.int64)
-    occurs[ion] = True
-    occurring = occurs[:-1].nonzero()[0]
-    renumbered[occurring], renumbered[-1] = np.arange(len(occurring)), -1
-    return occurring, renumbered[ion]
 
 
 def _summed_trace(spectra: list[Spectrum]) -> tuple[Floats, Floats] | None:

@@ -31,6 +31,8 @@ def gather(spectra: Sequence[Spectrum | None], picked: dict[int, Array], marker_
     raw = np.zeros(len(x), RAW_PEAK)
     raw["x"], raw["area"] = x, area
     batch = new_batch(raw, counts, marker_count)
+    batch.spectra["whole_masses"] = False
+    batch.peaks["ion_confidence"] = 0.0
     for number, spectrum in with_shapes:
         _add_shapes(raw[batch.span(number)], spectrum)
     for number, peaks in picked.items():

@@ -24,7 +24,7 @@ class Job:
     learned: dict[str, Learned] = field(default_factory=dict)
     found_axes: dict[str, Axes] = field(default_factory=dict)
     # Particles to calibrate once beforehand, for a job whose `learned` is from far back in the stream.
-    rehearsal: int = 0
+    catch_up_particles: int = 0
     # Without them a job is a fifth quicker. The table has the peaks either way.
     peaks_in_messages: bool = True
 

@@ -17,7 +17,8 @@ from spmsd_client import wire
 BATCH_PARTICLES = 1024
 BATCH_BYTES = 4 * 2**20
 MAX_BATCHES_UNDER_WAY = 32
-_FIRST_READING, _REHEARSAL = 256, 16
+_FIRST_READING = 256
+_CATCH_UP_PARTICLES = 16
 _FIRST_SEARCH_AT = 64
 
 # A particle's bytes, and where they came from.
@@ -55,13 +56,13 @@ def calibrate_archive(
         if new := sources - learned.keys():
             # A first reading, so that a source's first particles are calibrated as well as its last.
             firsts = [body for (body, _), source in batch if source in new][:_FIRST_READING]
-            reading = executor.submit(Job(firsts, {}, axes, _REHEARSAL)).result()
+            reading = executor.submit(Job(firsts, {}, axes, _CATCH_UP_PARTICLES)).result()
             learned.update({source: Learned(taught.priors) for source, taught in reading.learned.items()})
         job = Job(
             bodies,
             {source: learned[source] for source in sources & learned.keys()},
             axes,
-            0 if in_turn else _REHEARSAL,
+            0 if in_turn else _CATCH_UP_PARTICLES,
             peaks_in_messages,
         )
         under_way.append((executor.submit(job), [origin for (_, origin), _ in batch]))

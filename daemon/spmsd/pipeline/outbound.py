@@ -1,140 +1,106 @@
-"""A calibrated batch as the messages that are published."""
+"""From a calibrated batch to its table, its particles' types and the messages that are published."""
 
-import math
+import itertools
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
-from msgspec import Raw, Struct
 
-from spmsd._support.arrays import Array
+from spmsd._support.arrays import Ints
 from spmsd.calibration.batch import SpectrumBatch
-from spmsd.particle import ABSENT, STATUSES
-from spmsd_client import wire
-from spmsd_client.wire import Axis, Particle, Spectrum
+from spmsd.particle import ParticleTable, PublishedParticle
+from spmsd.particle.definition import NO_META
+from spmsd.particle.layout import blank_particles
+from spmsd.particle.to_messages import Fields, particles_of
+from spmsd.pipeline.settings import CalibrationSettings
+from spmsd_client.wire import Axis, Particle
 
-_REASONS = (
-    None,
-    "the peaks are too few, or fit another axis almost as well",
-    "no axis puts the peaks on known ions",
-    "no peaks",
-)
-
-
-class _SpectrumOut(Struct, gc=False, omit_defaults=True):
-    status: str
-    method: str
-    confidence: float
-    coef: tuple[float, float, float] | None
-    mz: list[float]
-    area: list[float]
-    ion: list[str | None]
-    reason: str | None = None
-    axis: Axis | None = None
-    shift_ppm: float | None = None
-    scatter_ppm: float | None = None
-    resolution: float | None = None
-    height: list[float] | None = None
-    width: list[float] | None = None
-    saturated: list[bool] | None = None
-    co_added: int | None = None
-    trace: list[float] | None = None
+_REASONS = {
+    "ambiguous": "the peaks are too few, or fit another axis almost as well",
+    "failed": "no axis puts the peaks on known ions",
+    "empty": "no peaks",
+}
+_WHOLE_MASSES = "its m/z was sent already rounded to whole masses"
+# Further digits of a chance mean nothing, and would double its room in the history.
+_CONFIDENCE_STEPS = 1000
 
 
-class _ParticleOut(Struct, gc=False, omit_defaults=True):
-    v: int
-    source: str
-    run: str
-    seq: int
-    time: float
-    markers: dict[str, float]
-    size_nm: float | None = None
-    meta: Raw | None = None
-    pos: _SpectrumOut | None = None
-    neg: _SpectrumOut | None = None
+class Published(NamedTuple):
+    table: ParticleTable
+    messages: list[bytes]
 
 
 class MessageWriter:
-    def __init__(self, method: str, ion_names: Sequence[str], marker_names: Sequence[str]) -> None:
-        self._method, self._marker_names = method, marker_names
-        self._ion_names = np.array([*ion_names, None], object)
+    def __init__(self, settings: CalibrationSettings, ion_names: Sequence[str], marker_names: Sequence[str]) -> None:
+        self._method = settings.method
+        self._types = settings.types()
+        self._ion_names = ion_names
+        self._marker_names = marker_names
         self._encode = msgspec.msgpack.Encoder().encode
 
-    def messages(
+    def publish(
         self,
         particles: list[Particle],
         batch: SpectrumBatch,
         axes: list[Axis | None],
         extras: dict[int, dict[str, Any]],
         with_peaks: bool,
-    ) -> list[bytes]:
-        """`axes` and `extras`, further fields, are by spectrum."""
-        peaks = batch.peaks if with_peaks else batch.peaks[:0]
-        mz, area = peaks["mz"].tolist(), peaks["area"].tolist()
-        ion = self._ion_names[peaks["ion"]].tolist()
-        spectra: list[_SpectrumOut | None] = []
-        end = 0
-        for row, axis in zip(batch.spectra.tolist(), axes, strict=True):
-            status, count, confidence, c0, c1, c2, _, _, shift_ppm, scatter_ppm, resolution = row
-            if status == ABSENT:
-                spectra.append(None)
-                continue
-            first, end = end, end + count
-            # x == x is false for NaN, and quicker than a call.
-            spectra.append(
-                _SpectrumOut(
-                    STATUSES[status],
-                    self._method,
-                    confidence,
-                    (c0, c1, c2) if c2 == c2 else None,
-                    mz[first:end],
-                    area[first:end],
-                    ion[first:end],
-                    _REASONS[status],
-                    axis,
-                    shift_ppm if shift_ppm == shift_ppm else None,
-                    scatter_ppm if scatter_ppm == scatter_ppm else None,
-                    resolution if resolution == resolution else None,
-                )
-            )
-        for spectrum, fields in extras.items():
+    ) -> Published:
+        """`axes` and `extras`, further fields of a PublishedSpectrum, are by spectrum. The table takes over `batch`."""
+        table = self._table(particles, batch)
+        table.particles["type"] = self._types.indexes(table)
+        particle_fields: Fields = {
+            "v": [particle.v for particle in particles],
+            "size_nm": [particle.size_nm for particle in particles],
+            "meta": [NO_META if particle.meta is None else particle.meta for particle in particles],
+        }
+        spectrum_fields: Fields = {"method": itertools.repeat(self._method), "axis": axes}
+        published = particles_of(table, particle_fields, spectrum_fields, with_peaks)
+        _give_reasons(published)
+        for number, fields in extras.items():
+            particle = published[number // 2]
             for name, value in fields.items():
-                setattr(spectra[spectrum], name, value)
-        markers: list[dict[str, float]] = [{} for _ in particles]
-        rows, columns = batch.marker_area.nonzero()
-        for row, column, found in zip(
-            rows.tolist(), columns.tolist(), batch.marker_area[rows, columns].tolist(), strict=True
-        ):
-            markers[row][self._marker_names[column]] = found
-        return [
-            self._encode(_ParticleOut(p.v, p.source, p.run, p.seq, p.time, found, p.size_nm, p.meta, pos, neg))
-            for p, found, pos, neg in zip(particles, markers, spectra[::2], spectra[1::2], strict=True)
-        ]
+                setattr(particle.neg if number % 2 else particle.pos, name, value)
+        return Published(table, list(map(self._encode, published)))
 
-
-def peak_shapes(batch: SpectrumBatch, spectrum: int) -> dict[str, Any]:
-    """The fields that only a trace's peaks have. Widths are in Th."""
-    raw, row = batch.raw[batch.span(spectrum)], batch.spectra[spectrum]
-    th_per_x = math.nan if np.isnan(row["c2"]) else np.abs(row["c1"] + 2 * row["c2"] * raw["x"])
-    width = raw["width"] * th_per_x
-    return {"height": raw["height"].tolist(), "width": width.tolist(), "saturated": (raw["saturated"] > 0).tolist()}
-
-
-def as_peak_list(particle: Particle, picked: Sequence[Array | None]) -> bytes:
-    """An input message again, with the RAW_PEAK records of each polarity in place of its trace."""
-    spectra = []
-    for sent, raw in zip((particle.pos, particle.neg), picked, strict=True):
-        if sent is None or raw is None:
-            spectra.append(sent)
-            continue
-        x, width = raw["x"], raw["width"]
-        spectrum = Spectrum(
-            area=raw["area"], height=raw["height"].astype("f4"), saturated=raw["saturated"].astype("u1")
+    def _table(self, particles: list[Particle], batch: SpectrumBatch) -> ParticleTable:
+        records = blank_particles(len(particles))
+        records["seq"] = [particle.seq for particle in particles]
+        records["time"] = [particle.time for particle in particles]
+        records["size_nm"] = [particle.size_nm for particle in particles]
+        # Rounded down, so that no name seems sure enough for a marker that it did not get.
+        confidence = batch.peaks["ion_confidence"]
+        confidence[:] = np.floor(confidence * _CONFIDENCE_STEPS + 1e-9) / _CONFIDENCE_STEPS
+        # The table names only the ions that it has, so that a small one stays small.
+        ions = _compact(batch.peaks["ion"], len(self._ion_names))
+        return ParticleTable(
+            sources=[particle.source for particle in particles],
+            runs=[particle.run for particle in particles],
+            particles=records,
+            spectra=batch.spectra.reshape(-1, 2),
+            peaks=batch.peaks,
+            ion_names=[self._ion_names[ion] for ion in ions.tolist()],
+            marker_names=self._marker_names,
+            marker_area=batch.marker_area,
+            type_names=self._types.names,
         )
-        if sent.mz is None:
-            spectrum.tof, spectrum.width, spectrum.axis = x, width.astype("f4"), sent.axis
-        else:
-            spectrum.mz, spectrum.width = x * x, (2 * x * width).astype("f4")
-        spectra.append(spectrum)
-    return wire.encode(msgspec.structs.replace(particle, pos=spectra[0], neg=spectra[1]))
+
+
+def _give_reasons(particles: list[PublishedParticle]) -> None:
+    for particle in particles:
+        for spectrum in (particle.pos, particle.neg):
+            if spectrum is not None and spectrum.status != "calibrated":
+                spectrum.reason = _WHOLE_MASSES if spectrum.whole_masses else _REASONS[spectrum.status]
+
+
+def _compact(ion: Ints, ion_count: int) -> Ints:
+    """The ions that occur. `ion` is renumbered to point into them, and -1 stays."""
+    occurs = np.zeros(ion_count + 1, bool)
+    occurs[ion] = True
+    occurring = occurs[:-1].nonzero()[0]
+    renumbered = np.empty(ion_count + 1, np.int64)
+    renumbered[occurring] = np.arange(len(occurring))
+    renumbered[-1] = -1
+    ion[:] = renumbered[ion]
+    return occurring

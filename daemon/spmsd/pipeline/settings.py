@@ -10,6 +10,8 @@ from msgspec import Struct
 from spmsd import __version__
 from spmsd.chemistry.library import Library, built_in_path, load_library
 from spmsd.particle.instruments import PRESETS
+from spmsd.selection.rules import TypeRule, built_in_rules, type_names
+from spmsd.selection.types import Types
 from spmsd_client._support.text import read_text
 
 Instrument = Literal["hp-spams", "hr-spams", "atofms", "api-tof"]
@@ -48,6 +50,15 @@ class CalibrationSettings(Struct, frozen=True, forbid_unknown_fields=True, kw_on
     # Formulas such as "V+". None stands for the library's own list.
     markers: tuple[str, ...] | None = None
     extra_markers: tuple[str, ...] = ()
+    # The rules of particle types. Without any, the built-in ones hold.
+    type_rules: tuple[TypeRule, ...] = ()
+
+    @property
+    def type_names(self) -> tuple[str, ...]:
+        return type_names(self.type_rules or built_in_rules())
+
+    def types(self) -> Types:
+        return Types(self.type_rules)
 
     def load_library(self) -> Library:
         return load_library(self._library_paths(), self.markers, self.extra_markers)

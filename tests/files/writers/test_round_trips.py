@@ -1,16 +1,22 @@
 import csv
 import json
 
+import duckdb
 import numpy as np
+import pandas
 import pyarrow.parquet
 import pytest
 from scipy.io import loadmat
 
 import spmsd
 from spmsd.files.readers.mzml import offline_vocabulary
+from spmsd.files.stored_parquet import parquet_results
 from spmsd.files.writers.output import write_results
 from spmsd.particle.batches import Results
+from spmsd.pipeline.jobs import Job
 from spmsd_client import wire
+from tests.particle.test_definition import EVERY_KEY
+from tests.scoring import engine
 from tests.station import particle
 
 FORMULA = '=HYPERLINK("x") <&>'
@@ -49,9 +55,34 @@ def test_parquet_is_the_messages_in_columns(results, tmp_path):
     for row, result in zip(table.to_pylist(), results, strict=True):
         assert dict(row["markers"]) == result["markers"]
         for polarity in wire.POLARITIES:
-            assert {key: value for key, value in (row[polarity] or {}).items() if value is not None} == result.get(
-                polarity, {}
-            )
+            given = {key: value for key, value in (row[polarity] or {}).items() if value not in (None, False)}
+            assert given == {key: value for key, value in result.get(polarity, {}).items() if value != 0}
+
+
+def test_parquet_keeps_every_key(tmp_path):
+    (batch,) = parquet_results(written([EVERY_KEY], tmp_path / "out.parquet"))
+    assert batch.messages == [EVERY_KEY]
+    assert len(list(spmsd.read(tmp_path / "out.parquet"))) == 1
+
+
+def test_parquet_is_the_same_when_its_peaks_come_from_the_table(tmp_path):
+    bodies = [wire.encode(particle(seq, **({"neg": None} if seq % 3 else {}))) for seq in range(9)]
+    for has_peaks in (True, False):
+        outcome = engine().process(Job(bodies, peaks_in_messages=has_peaks))
+        write_results(tmp_path / f"{has_peaks}.parquet", [Results(outcome.messages, outcome.table, has_peaks)], ABOUT)
+    assert list(spmsd.read(tmp_path / "False.parquet")) == list(spmsd.read(tmp_path / "True.parquet"))
+
+
+def test_parquet_is_handy_in_pandas_and_duckdb(results, tmp_path):
+    path = written([*results, results[0] | {"time": 1e18}], tmp_path / "out.parquet")
+    frame = pandas.read_parquet(path)
+    has_potassium = ["K+" in p["markers"] for p in (*results, results[0])]
+    assert 0 < sum(has_potassium) < len(results)
+    assert ["K+" in names for names in frame.marker_names] == has_potassium
+    assert frame.timestamp[1] == pandas.Timestamp("2021-04-01 00:00:00.05", tz="UTC")
+    assert frame.timestamp.iloc[-1] is pandas.NaT
+    query = "SELECT count(*) FROM read_parquet(?) WHERE list_contains(marker_names, 'K+')"
+    assert duckdb.execute(query, [str(path)]).fetchone() == (sum(has_potassium),)
 
 
 def test_mzml_is_read_by_another_library(results, tmp_path):
@@ -86,3 +117,20 @@ def test_a_senders_text_is_no_formula_and_sticks_keep_the_area(results, tmp_path
     total = sum(sum(p[side]["area"]) for p in results for side in wire.POLARITIES if side in p)
     assert sum(float(row["area"] or 0) for row in rows) == pytest.approx(total)
     assert json.loads((tmp_path / "out.csv.about.json").read_text())["unit_mass"]
+
+
+@pytest.mark.parametrize(
+    ("changes", "masses"),
+    [
+        ({}, [23, 39]),
+        ({"ion_confidence": [0.2, 0.0]}, [22, 39]),
+        ({"status": "ambiguous"}, [22, 39]),
+        ({"ion_confidence": None}, [23, 39]),
+    ],
+)
+def test_a_stick_follows_a_sure_name(tmp_path, changes, masses):
+    clipped_sodium = EVERY_KEY["pos"] | {"status": "calibrated", "mz": [22.3, 38.96]} | changes
+    path = written([EVERY_KEY | {"pos": clipped_sodium}], tmp_path / "out.jsonl", unit_mass=True)
+    sticks = json.loads(path.read_text())["pos"]
+    assert (sticks["mz"], sticks["area"]) == (masses, clipped_sodium["area"])
+    assert "width" not in sticks

@@ -93,17 +93,10 @@ def read_journal(paths: list[Path], options: ReadOptions) -> Iterator[Item]:
 
 
 def read_parquet(paths: list[Path], options: ReadOptions) -> Iterator[Item]:
-    import pyarrow.parquet  # slow to import
+    from spmsd.files.stored_parquet import parquet_results  # pyarrow is slow to import
 
-    with pyarrow.parquet.ParquetFile(paths[0]) as file:
-        if not {"seq", "pos", "markers"} <= set(file.schema_arrow.names):
-            raise Damaged("it is a Parquet file, but not one that spmsd wrote")
-        for batch in file.iter_batches(1000):
-            for row in batch.to_pylist():
-                fields = {
-                    "v": 1,
-                    **row,
-                    "markers": dict(row["markers"]),
-                    "meta": row["meta"] and json.loads(row["meta"]),
-                }
-                yield Item({key: value for key, value in fields.items() if value is not None}, f"seq {row['seq']}")
+    for results in parquet_results(paths[0]):
+        for particle in results.particles:
+            for _, spectrum in particle.spectra():
+                spectrum.trace = None  # `mz` is that of the peaks, so as input it would be misread
+            yield Item(wire.encode(particle), f"seq {particle.seq}")
