@@ -60,19 +60,11 @@ def read_options(
     return reading_options({"timezone": timezone, "date_order": date_order}, None, cal, **others)
 
 
-def reading_options(
-    flags: ReadingFlags,
-    configured: "ReadingSettings | None" = None,
-    cal: Path | None = None,
-    on_note: Callable[[str], None] | None = note,
-    **others: Any,
-) -> "ReadOptions":
+def reading_settings(flags: ReadingFlags, configured: "ReadingSettings | None" = None) -> "ReadingSettings":
     """Flags override the configuration's `[reading]` table."""
     import msgspec
 
     from spmsd._support.settings_file import convert
-    from spmsd.files.readers.atofms_sidecars import read_cal
-    from spmsd.files.readers.items import ReadOptions
     from spmsd.files.readers.settings import ReadingSettings
 
     values = msgspec.to_builtins(configured or ReadingSettings())
@@ -82,8 +74,21 @@ def reading_options(
         if not equals:
             raise UserError(f"--column: {assignment!r} must be MEANING=HEADER, such as size=Dp")
         values["columns"][meaning.strip().lower()] = header.strip()
-    settings = convert(values, ReadingSettings, "flags")
-    return ReadOptions.from_settings(settings, on_note, axes=read_cal(cal) if cal else None, **others)
+    return convert(values, ReadingSettings, "flags")
+
+
+def reading_options(
+    flags: ReadingFlags,
+    configured: "ReadingSettings | None" = None,
+    cal: Path | None = None,
+    on_note: Callable[[str], None] | None = note,
+    **others: Any,
+) -> "ReadOptions":
+    from spmsd.files.readers.atofms_sidecars import read_cal
+    from spmsd.files.readers.items import ReadOptions
+
+    axes = read_cal(cal) if cal else None
+    return ReadOptions.from_settings(reading_settings(flags, configured), on_note, axes=axes, **others)
 
 
 def config_for(paths: Sequence[Path], config: Path | None, instrument: str | None = None, **flags: Any) -> "Config":
