@@ -1,0 +1,1 @@
+"""Alerts sent to people, through Apprise. The addresses hold passwords, so they are never shown or stored."""
