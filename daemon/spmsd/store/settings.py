@@ -13,5 +13,6 @@ class JournalSettings(Struct, frozen=True):
     # Counted while the daemon runs, so that a wrong clock cannot empty the journal.
     max_age_days: _Positive = 365.0
     # The oldest particles are deleted to keep this much of the disk free. 0 turns that off.
-    min_free_gb: Annotated[float, Meta(ge=0, le=1e9)] = 0.5
+    # Unless it is set, it is 0.5, or a tenth of a smaller disk.
+    min_free_gb: Annotated[float, Meta(ge=0, le=1e9)] | None = None
     keep_traces: bool = False

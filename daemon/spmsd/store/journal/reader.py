@@ -1,83 +1,119 @@
-"""Reading a journal, also while a daemon writes it. Reads are short, so they never hold the writer's log open."""
+"""Reading stored particles in order, whether they are sealed or still in the journal, also while a daemon writes."""
 
-import sqlite3
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from spmsd.store.journal.schema import FILE_NAME, check_format
+from spmsd.store.journal.database import ALL_TIMES, PAGE_ROWS, JournalFile, Times, first_page
+from spmsd.store.sealed.segments import PARTICLES, DamagedSegment, Segments
 from spmsd_client import wire
-from spmsd_client._support.errors import UserError
 
-_PAGE_BYTES = 8 * 2**20
-_PAGE_ROWS = 2000
-# From one Unix time up to, but without, another.
-Times = tuple[float, float]
-ALL_TIMES = (-1e300, 1e300)
+__all__ = ["ALL_TIMES", "JournalReader", "Times", "messages_since"]
+
+# Where few particles are in a range of time, this keeps each read short.
+_MOST_SCANNED_ROWS = 50_000
 
 
 class JournalReader:
-    def __init__(self, path: Path) -> None:
-        """`path` is the file or its state folder."""
-        self.path = path / FILE_NAME if path.is_dir() else path
-        if not self.path.is_file():
-            raise UserError(f"there is no journal at {self.path}")
-        log_path = Path(f"{self.path}-wal")
-        for options in ("mode=ro", "immutable=1"):
-            try:
-                self._connection = sqlite3.connect(f"{self.path.absolute().as_uri()}?{options}", uri=True)
-                check_format(self._connection, self.path)
-                return
-            except sqlite3.OperationalError as error:
-                # On a read-only or full disk SQLite cannot make its log's index. Without a log it needs none.
-                if (log_path.exists() and log_path.stat().st_size) or options != "mode=ro":
-                    raise UserError(f"cannot read {self.path}: {error}") from None
+    def __init__(self, path: Path, on_damage: Callable[[str, str], None] | None = None) -> None:
+        """`path` is the journal or its state folder.
+
+        A damaged sealed file raises DamagedSegment, unless there is `on_damage` to tell its name and the cause.
+        """
+        self._file = JournalFile(path)
+        self._on_damage = on_damage
+        self.path = self._file.path
 
     def close(self) -> None:
-        self._connection.close()
+        """Nothing stays open between reads."""
 
     def span(self) -> tuple[int, int]:
         """The first n, and one past the last."""
-        first, last = self._connection.execute(
-            "SELECT (SELECT min(n) FROM particles), (SELECT max(n) FROM particles)"
-        ).fetchone()
-        return (0, 0) if first is None else (first, last + 1)
+        first, end = self._file.span()
+        segments = Segments.beside(self.path)
+        if first == end:
+            first = end = segments.end_n
+        if oldest := next(segments.kept(), None):
+            first = min(first, oldest.first_n)
+        return first, max(end, segments.end_n)
+
+    def needs_sealed_files(self, first: int) -> bool:
+        """Whether some particles from `first` on are only there."""
+        journal_first, journal_end = self._file.span()
+        if journal_end and first >= journal_first:
+            return False
+        oldest = next(Segments.beside(self.path).kept(first + 1), None)
+        return oldest is not None and (oldest.first_n < journal_first or not journal_end)
 
     def page(
-        self, columns: str, first: int, end: int, times: Times = ALL_TIMES, most_rows: int = _PAGE_ROWS
+        self, columns: str, first: int, end: int, times: Times = ALL_TIMES, most_rows: int = PAGE_ROWS
     ) -> list[Any]:
-        """Rows of n and `columns`, the last of which is a blob, for the first so many particles of a range."""
-        rows, size_bytes = [], 0
-        query = f"SELECT n, {columns} FROM particles WHERE n >= ? AND n < ? AND time >= ? AND time < ? ORDER BY n"
-        cursor = self._connection.execute(query, (first, end, *times))
-        for row in cursor:
-            rows.append(row)
-            size_bytes += len(row[-1])
-            if size_bytes > _PAGE_BYTES or len(rows) == most_rows:
-                break
-        cursor.close()
-        return rows
+        """Rows of n and `columns`, which are fields of Row, for the first so many particles of a range."""
+        return first_page(self._rows(columns, first, end, times, most_rows), most_rows)
 
     def pages(self, columns: str, first: int = 0, times: Times = ALL_TIMES) -> Iterator[list[Any]]:
         """Up to the particle that is the last now."""
-        oldest, end = self.span()
-        first = max(first, oldest)
-        while first < end:
-            limit = min(first + 50_000, end)
-            rows = self.page(columns, first, limit, times)
-            first = rows[-1][0] + 1 if rows else limit
-            if rows:
-                yield rows
+        rows = self._rows(columns, first, self.span()[1], times, PAGE_ROWS)
+        while True:
+            page: list[Any] = []
+            try:
+                first_page(rows, PAGE_ROWS, page)
+            except Exception:
+                # What was read before a damaged place is still good.
+                if page:
+                    yield page
+                raise
+            if not page:
+                return
+            yield page
 
     def events(self, kind: str, most: int = -1) -> list[dict[str, Any]]:
         """The latest first."""
-        rows = self._connection.execute("SELECT body FROM events WHERE kind = ? ORDER BY id DESC LIMIT ?", (kind, most))
-        return [wire.decode(body) for (body,) in rows.fetchall()]
+        rows = self._file.rows("SELECT body FROM events WHERE kind = ? ORDER BY id DESC LIMIT ?", kind, most)
+        return [wire.decode(body) for (body,) in rows]
 
     def event(self, key: str) -> dict[str, Any] | None:
-        row = self._connection.execute("SELECT body FROM events WHERE key = ?", (key,)).fetchone()
-        return row and wire.decode(row[0])  # type: ignore[no-any-return]
+        rows = self._file.rows("SELECT body FROM events WHERE key = ?", key)
+        return wire.decode(rows[0][0]) if rows else None
 
     def state(self) -> bytes | None:
-        row = self._connection.execute("SELECT body FROM state").fetchone()
-        return row and row[0]  # type: ignore[no-any-return]
+        rows = self._file.rows("SELECT body FROM state")
+        return rows[0][0] if rows else None
+
+    def _rows(self, columns: str, first: int, end: int, times: Times, most_rows: int) -> Iterator[Any]:
+        first = max(first, 0)
+        while first < end:
+            scanned_end = min(first + _MOST_SCANNED_ROWS, end)
+            rows = self._file.page(columns, first, scanned_end, times, most_rows)
+            # Asked afterwards, as particles may leave the journal at any moment. By then they are sealed.
+            journal_first, journal_end = self._file.span()
+            if journal_end == 0:
+                yield from self._sealed_rows(columns, first, end, times)
+                return
+            if first < journal_first:
+                yield from self._sealed_rows(columns, first, min(journal_first, end), times)
+                first = journal_first
+            elif rows:
+                yield from rows
+                first = rows[-1][0] + 1
+            elif journal_end <= scanned_end:
+                return
+            else:
+                first = scanned_end
+
+    def _sealed_rows(self, columns: str, first: int, end: int, times: Times) -> Iterator[Any]:
+        for segment in Segments.beside(self.path).kept(first + 1):
+            if segment.first_n >= end:
+                return
+            from spmsd.store.sealed.reading import journal_rows  # pyarrow is large, and the daemon seldom needs it
+
+            try:
+                yield from journal_rows(segment.path / PARTICLES, columns.split(", "), first, end, times)
+            except DamagedSegment as error:
+                if self._on_damage is None:
+                    raise
+                self._on_damage(str(error.path), error.cause)
+
+
+def messages_since(path: Path, first: int, end: int, most: int) -> list[bytes]:
+    return [message for _, message in JournalReader(path).page("message", first, end, most_rows=most)]

@@ -1,22 +1,29 @@
 """Writing the journal: one transaction a batch, flushed to the disk every second, and patient with a full disk."""
 
-import os
 import sqlite3
-import threading
 import time
 from collections import deque
-from contextlib import closing, suppress
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
+from typing import TypeVar
 
-from spmsd.store.journal.schema import SCHEMA, Event, Row, check_format, is_damage
+from spmsd.store.journal.connection import PAGE_BYTES, Contents, WritingConnection
+from spmsd.store.journal.flusher import LogFlusher
+from spmsd.store.journal.schema import Event, MissRow, Row, is_damage
+from spmsd.store.sealed.segments import Segments
 from spmsd_client._support.files import set_aside
 
-FLUSH_EVERY_S = 1.0
+_T = TypeVar("_T")
 _RETRY_EVERY_S = 1.0
 _MOST_WAITING_BYTES = 48 * 2**20
 _MOST_WAITING_EVENTS = 1000
-_TRIM_ROWS = 4000
-_CHECKPOINT_PAGES = 3000
+_MOST_WAITING_MISSES = 100_000
+_PAGES_A_COMMIT = 3
+_LEAST_LOG_BYTES = 2**18
+_MOST_LOG_BYTES = 32 * 2**20
+# Copying more than this out of a deleted journal would hold up the particles for too long.
+_MOST_RESCUED_BYTES = 500 * 2**20
 
 
 class JournalWriter:
@@ -28,130 +35,164 @@ class JournalWriter:
         self.waiting: deque[Row] = deque()
         self.dropped_count = 0
         self.set_aside_paths: list[Path] = []  # for the owner to report and clear
-        self.end_n = self.flushed_end_n = 0
-        self.size_bytes = 0
-        self._waiting_bytes, self._retry_at, self._commits = 0, 0.0, 0
-        self._pages_written = 0  # roughly
+        sealed = Segments.beside(path)
+        self.end_n = sealed.end_n
+        self.end_miss = sealed.end_miss
+        self._waiting_bytes = 0
+        self._retry_at = 0.0
+        self._log_bytes = 0  # roughly, since the last checkpoint
+        self._most_log_bytes = _MOST_LOG_BYTES
+        self._needs_checkpoint = False
         self._events: deque[Event] = deque(maxlen=_MOST_WAITING_EVENTS)
+        self._misses: deque[MissRow] = deque(maxlen=_MOST_WAITING_MISSES)
         self._state: bytes | None = None
-        self._connection: sqlite3.Connection | None = None
-        self._closing = threading.Event()
-        self._attempt()
-        self._flusher = threading.Thread(target=self._flush_regularly, name="journal-flush", daemon=True)
-        self._flusher.start()
+        self._connection: WritingConnection | None = None
+        self._inode: int | None = None
+        self._flusher = LogFlusher(path)
+        try:
+            self._write_waiting()
+        except BaseException:
+            self._flusher.close()
+            raise
 
-    def append(self, rows: list[Row], events: list[Event], state: bytes | None) -> None:
+    @property
+    def flushed_end_n(self) -> int:
+        """The particles before this one are safe from a power cut."""
+        return self._flusher.safe_end_n
+
+    @property
+    def is_displaced(self) -> bool:
+        """Whether the open file has been deleted or moved, so that nobody will find what is written to it."""
+        if self._connection is None:
+            return not self.path.parent.is_dir()
+        try:
+            return self.path.stat().st_ino != self._inode
+        except OSError:
+            return True
+
+    def append(self, rows: list[Row], events: list[Event], state: bytes | None, misses: Iterable[MissRow] = ()) -> None:
         """All in one transaction, with whatever waits."""
         self.waiting.extend(rows)
+        self._waiting_bytes += sum(map(_size_bytes, rows))
         self._events.extend(events)
+        self._misses.extend(misses)
         self._state = state or self._state
         if self.fault is None or time.monotonic() >= self._retry_at:
-            was_faulty = self.fault is not None
-            if self._attempt() or not was_faulty:
-                rows = list(self.waiting)
-                self._waiting_bytes = 0
-        self._waiting_bytes += sum(len(row.message) + len(row.raw) for row in rows)
+            self._write_waiting()
         while self._waiting_bytes > _MOST_WAITING_BYTES:
-            row = self.waiting.popleft()
-            self._waiting_bytes -= len(row.message) + len(row.raw)
+            self._waiting_bytes -= _size_bytes(self.waiting.popleft())
             self.dropped_count += 1
 
     def fingerprints(self, run_key: int, seq: int) -> list[int]:
         """Of the particles that are kept under a number."""
-        stored = self._query("SELECT fingerprint FROM particles WHERE run_key = ? AND seq = ?", run_key, seq)
+        stored = self.attempt(lambda connection: connection.fingerprints(run_key, seq)) or []
         return stored + [row.fingerprint for row in self.waiting if row.seq == seq and row.run_key == run_key]
 
     def last_seq(self, run_key: int) -> int | None:
-        return next(iter(self._query("SELECT max(seq) FROM particles WHERE run_key = ?", run_key)), None)
+        return self.attempt(lambda connection: connection.last_seq(run_key))
 
-    def trim(self, most_bytes: float, oldest_uptime_s: float) -> None:
-        """Delete some of the oldest particles, if there are too many or they are too old. The last one stays."""
-        sizes = self._query(
-            "SELECT (page_count - freelist_count) * page_size "
-            "FROM pragma_page_count, pragma_freelist_count, pragma_page_size"
-        )
-        oldest = self._query("SELECT min(n) FROM particles")
-        if not (sizes and oldest and self._connection) or oldest[0] is None:
-            return
-        self.size_bytes, first = sizes[0], oldest[0]
-        surplus = (
-            int((self.end_n - first) * (1 - 0.99 * most_bytes / self.size_bytes)) + 1
-            if self.size_bytes > most_bytes
-            else 0
-        )
-        reach = min(first + _TRIM_ROWS, self.end_n - 1)
-        young = self._query(
-            "SELECT n FROM particles WHERE n < ? AND uptime_s >= ? ORDER BY n LIMIT 1", reach, oldest_uptime_s
-        )
-        end = min(max(young[0] if young else reach, first + surplus), reach)
-        if end > first:
-            self._query("DELETE FROM particles WHERE n < ?", end)
-            # Starts are kept: they tell which settings the particles after them had.
-            self._query(
-                "DELETE FROM events WHERE id IN (SELECT id FROM events ORDER BY id LIMIT 100) "
-                "AND n < ? AND kind != 'start'",
-                end,
-            )
+    def contents(self) -> Contents:
+        return self.attempt(WritingConnection.contents) or Contents()
+
+    def attempt(self, action: Callable[[WritingConnection], _T], logged_bytes: int = 0) -> _T | None:
+        """What `action` returns, or None if it fails. `logged_bytes` is about how much it writes."""
+        if self._connection is None:
+            return None
+        self._log_bytes += logged_bytes
+        try:
+            return action(self._connection)
+        except sqlite3.Error as error:
+            if is_damage(error):
+                self.replace_damaged()
+            return None
+
+    def tend(self, free_bytes: float = float("inf")) -> None:
+        """Call this often. It keeps the log short enough to be copied into the disk's `free_bytes`."""
+        if self._flusher.failure is not None and not self._needs_checkpoint:
+            self._needs_checkpoint = True
+            self._note(self._flusher.failure)
+        elif self.fault is None and self._log_bytes > max(min(self._most_log_bytes, free_bytes / 4), _LEAST_LOG_BYTES):
+            self.checkpoint("PASSIVE")
+
+    def checkpoint(self, mode: str) -> bool:
+        """If it fails, nothing more is appended until one succeeds: the log's room is needed for deleting."""
+        if self._connection is None:
+            return False
+        try:
+            is_complete = self._connection.checkpoint(mode)
+        except sqlite3.Error as error:
+            self._needs_checkpoint = True
+            self._note(error)
+            if is_damage(error):
+                self.replace_damaged()
+            return False
+        if is_complete:
+            self._log_bytes = 0
+        if is_complete and mode != "PASSIVE":
+            self._needs_checkpoint = False
+            self._flusher.note_copied()
+        return is_complete
+
+    def flush(self) -> None:
+        """Make all that is written safe from a power cut."""
+        self._flusher.flush()
 
     def replace_damaged(self) -> None:
         """Set the file aside and start an empty one."""
         self._disconnect()
         try:
             self.set_aside_paths.append(set_aside(self.path, "-wal", "-shm"))
-            self._connection = self._connect()
+            self._connect()
         except (sqlite3.Error, OSError) as error:
             self._note(error)
 
+    def reopen(self) -> None:
+        """Begin a new file in place of a displaced one, with what that still holds. Its folder must exist."""
+        rescued = self.path.with_name(f".{self.path.name}.rescued")
+        try:
+            rescued.unlink(missing_ok=True)
+            is_rescued = self._copy_to(rescued)
+            self._disconnect()
+            if self.path.exists():
+                set_aside(self.path, "-wal", "-shm")
+            for suffix in ("-wal", "-shm"):
+                Path(f"{self.path}{suffix}").unlink(missing_ok=True)
+            if is_rescued:
+                rescued.replace(self.path)
+            rescued.unlink(missing_ok=True)
+        except OSError as error:
+            self._disconnect()
+            self._note(error)
+            return
+        self._write_waiting()
+
     def close(self) -> None:
-        self._attempt()
-        self._closing.set()
-        self._flusher.join()
+        """What is still in `waiting` afterwards could not be stored."""
+        # Room that was kept in the log for deleting is now better used for particles.
+        self._needs_checkpoint = self._flusher.failure is not None
+        self._write_waiting()
+        self._flusher.close()
+        self._flusher.flush()
         self._disconnect()
 
-    def flush(self) -> None:
-        """Make all that is written safe from a power cut."""
-        end_n = self.end_n
-        # SQLite itself syncs its log only at a checkpoint, and the first write after one waits for the disk.
-        # It holds no lock on the log, so opening and closing that file here is safe.
-        with suppress(OSError), Path(f"{self.path}-wal").open("rb") as log:
-            os.fsync(log.fileno())
-            self.flushed_end_n = end_n
+    def _copy_to(self, path: Path) -> bool:
+        with suppress(sqlite3.Error):
+            if self._connection and self._connection.contents().used_bytes <= _MOST_RESCUED_BYTES:
+                self._connection.copy_to(path)
+                return True
+        return False
 
-    def _checkpoint(self) -> None:
-        uri = f"{self.path.absolute().as_uri()}?mode=rw"
-        with suppress(sqlite3.Error), closing(sqlite3.connect(uri, uri=True)) as connection:
-            connection.execute("PRAGMA wal_checkpoint(PASSIVE)")
-
-    def _flush_regularly(self) -> None:
-        # In a thread of its own, because an fsync can take longer than many particles do.
-        flushed_commits = checkpointed = 0
-        while not self._closing.wait(FLUSH_EVERY_S):
-            if flushed_commits != self._commits or self.flushed_end_n != self.end_n:
-                flushed_commits = self._commits
-                self.flush()
-            if self._pages_written - checkpointed > _CHECKPOINT_PAGES:
-                checkpointed = self._pages_written
-                self._checkpoint()
-
-    def _connect(self) -> sqlite3.Connection:
-        connection = sqlite3.connect(self.path, isolation_level=None, timeout=0.5, check_same_thread=False)
+    def _connect(self) -> WritingConnection:
+        connection = WritingConnection(self.path)
         try:
-            connection.execute("PRAGMA page_size = 8192")
-            if not connection.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
-                connection.executescript(SCHEMA)
-            check_format(connection, self.path)
-            for pragma in (
-                "journal_mode = WAL",
-                "synchronous = NORMAL",
-                "wal_autocheckpoint = 8000",
-                "journal_size_limit = 70000000",
-            ):
-                connection.execute(f"PRAGMA {pragma}")
-            last = connection.execute("SELECT max(n) FROM particles").fetchone()[0]
+            contents = connection.contents()
+            self._inode = self.path.stat().st_ino
         except BaseException:
             connection.close()
             raise
-        self.end_n = max(self.end_n, 0 if last is None else last + 1)
+        self.end_n = max(self.end_n, contents.end_n)
+        self.end_miss = max(self.end_miss, contents.end_miss)
+        self._connection = connection
         return connection
 
     def _disconnect(self) -> None:
@@ -160,37 +201,45 @@ class JournalWriter:
                 self._connection.close()
         self._connection = None
 
-    def _attempt(self, may_replace: bool = True) -> bool:
+    def _write_waiting(self, may_retry: bool = True) -> None:
         try:
-            connection = self._connection = self._connection or self._connect()
-            with connection:
-                connection.execute("BEGIN IMMEDIATE")
-                connection.executemany("INSERT INTO particles VALUES (?, ?, ?, ?, ?, ?, ?, ?)", self.waiting)
-                if self._events:
-                    connection.executemany("REPLACE INTO events (kind, key, n, body) VALUES (?, ?, ?, ?)", self._events)
-                if self._state:
-                    connection.execute("REPLACE INTO state VALUES (1, ?)", (self._state,))
-        except sqlite3.Error as error:
-            if is_damage(error) and may_replace:
-                self.replace_damaged()
-                return self._attempt(may_replace=False)
+            connection = self._connection or self._connect()
+            if self._needs_checkpoint and not self.checkpoint("RESTART"):
+                self._retry_at = time.monotonic() + _RETRY_EVERY_S
+                return
+            connection.insert(self.waiting, self._events, self._state, self._misses, self.end_miss)
+        except (sqlite3.Error, OSError) as error:
             self._note(error)
-            return False
+            if may_retry and self._mend(error):
+                self._write_waiting(may_retry=False)
+            return
         if self.waiting:
             self.end_n = self.waiting[-1].n + 1
-        self._pages_written += 2 + len(self.waiting) // 4
+        self.end_miss += len(self._misses)
+        self._log_bytes += _PAGES_A_COMMIT * PAGE_BYTES + self._waiting_bytes + len(self._state or b"")
+        self._flusher.note_commit(self.end_n)
         self.waiting.clear()
+        self._waiting_bytes = 0
         self._events.clear()
-        self.fault, self._state, self._commits = None, None, self._commits + 1
-        return True
+        self._misses.clear()
+        self._state = None
+        self.fault = None
+
+    def _mend(self, error: Exception) -> bool:
+        if isinstance(error, sqlite3.Error) and is_damage(error):
+            self.replace_damaged()
+            return True
+        # Perhaps only the log has run out of room. If so, keep it shorter from now on.
+        log_bytes = self._log_bytes
+        if log_bytes > _LEAST_LOG_BYTES and self.checkpoint("RESTART"):
+            self._most_log_bytes = min(self._most_log_bytes, log_bytes // 4)
+            return True
+        return False
 
     def _note(self, error: Exception) -> None:
-        self.fault, self._retry_at = str(error), time.monotonic() + _RETRY_EVERY_S
+        self.fault = str(error)
+        self._retry_at = time.monotonic() + _RETRY_EVERY_S
 
-    def _query(self, query: str, *parameters: float) -> list[int]:
-        try:
-            return [row[0] for row in self._connection.execute(query, parameters)] if self._connection else []
-        except sqlite3.Error as error:
-            if is_damage(error):
-                self.replace_damaged()
-            return []
+
+def _size_bytes(row: Row) -> int:
+    return len(row.message) + len(row.raw)

@@ -1,0 +1,55 @@
+"""Flushing the journal's log to the disk, which SQLite itself does only at a checkpoint."""
+
+import os
+import threading
+from pathlib import Path
+
+FLUSH_EVERY_S = 1.0
+
+
+class LogFlusher:
+    """In a thread of its own, because an fsync can take longer than many particles do."""
+
+    def __init__(self, journal_path: Path) -> None:
+        self.safe_end_n = 0
+        # After a failed fsync the kernel takes those pages for written, so a later one that succeeds proves nothing.
+        # Nothing counts as safe until the writer has copied the log into the file, and says so with `note_copied`.
+        self.failure: OSError | None = None
+        self._log_path = Path(f"{journal_path}-wal")
+        self._written = (0, 0)  # commits, and the end of the particles in them
+        self._flushed_commits = 0
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._flush_regularly, name="journal-flush", daemon=True)
+        self._thread.start()
+
+    def note_commit(self, end_n: int) -> None:
+        self._written = (self._written[0] + 1, end_n)
+
+    def note_copied(self) -> None:
+        self.failure = None
+        self.safe_end_n = self._written[1]
+
+    def flush(self) -> None:
+        commits, end_n = self._written
+        try:
+            # SQLite holds no lock on its log, so opening and closing that file here is safe.
+            log = self._log_path.open("rb")
+        except OSError:
+            return
+        with log:
+            try:
+                os.fsync(log.fileno())
+            except OSError as error:
+                self.failure = error
+        if self.failure is None:
+            self._flushed_commits = commits
+            self.safe_end_n = max(self.safe_end_n, end_n)
+
+    def close(self) -> None:
+        self._closing.set()
+        self._thread.join()
+
+    def _flush_regularly(self) -> None:
+        while not self._closing.wait(FLUSH_EVERY_S):
+            if self._flushed_commits != self._written[0] and self.failure is None:
+                self.flush()

@@ -1,0 +1,1 @@
+"""Older particles in Parquet files, which never change once they are written."""

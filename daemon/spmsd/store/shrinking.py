@@ -1,0 +1,92 @@
+"""Taking sealed particles out of the journal and giving their room back, in steps too small to hold up the loop."""
+
+from contextlib import suppress
+from pathlib import Path
+
+from spmsd.store.journal.connection import PAGE_BYTES, WritingConnection
+from spmsd.store.journal.writer import JournalWriter
+from spmsd.store.retention import Usage
+from spmsd.store.upkeep import Sealed
+
+_STEP_BYTES = 2**20
+_STEP_MISSES = 4000
+# With no particle for this long, nothing waits for the loop, and steps are larger.
+_QUIET_S = 5.0
+_QUIET_STEPS = 8
+# The latest particles stay although they are sealed: subscribers and the next start ask for those.
+_KEPT_SHARE_OF_A_SEGMENT = 8
+# Deleting rows touches about this share of their pages.
+_LOGGED_SHARE = 8
+_QUIET_LOG_BYTES = 4 * 2**20
+_FORGET_EVERY_S = 1.0
+_REWRITE_EVERY_S = 3600.0
+
+
+class JournalShrinker:
+    def __init__(self, journal: JournalWriter) -> None:
+        self._journal = journal
+        self._end_n = journal.end_n
+        self._grown_at: float | None = None
+        self._forget_at = 0.0
+        self._rewrite_at = 0.0
+
+    def step(self, usage: Usage, sealed: Sealed, now: float) -> None:
+        arrived = self._journal.end_n - self._end_n
+        self._end_n = self._journal.end_n
+        if arrived or self._grown_at is None:
+            self._grown_at = now
+        is_quiet = now - self._grown_at > _QUIET_S
+        step_bytes = _STEP_BYTES * (_QUIET_STEPS if is_quiet else 1)
+        if now >= self._forget_at:
+            self._forget_at = now + _FORGET_EVERY_S
+            self._forget(usage, sealed)
+        # However fast particles come, they must leave faster.
+        most_rows = step_bytes // max(usage.journal.particle_bytes, 1) + 2 * arrived + 1
+        self._remove(usage, sealed, most_rows)
+        self._give_room_back(usage, step_bytes, is_quiet, now)
+
+    def _remove(self, usage: Usage, sealed: Sealed, most_rows: int) -> None:
+        contents = usage.journal
+        # The last particle always stays, as the numbering goes on from it.
+        reach_n = min(contents.first_n + most_rows, contents.end_n - 1)
+        reach_miss = contents.first_miss + _STEP_MISSES
+        kept_from = max(contents.end_n - usage.segment_particles // _KEPT_SHARE_OF_A_SEGMENT, sealed.first_kept_n)
+        end_n = max(min(sealed.end_n, kept_from, reach_n), contents.first_n)
+        end_miss = min(sealed.end_miss, reach_miss, contents.end_miss)
+        trimmed_end_n = min(sealed.plan.trimmed_end_n, reach_n) if sealed.plan else 0
+        logged_bytes = most_rows * contents.particle_bytes // _LOGGED_SHARE
+        # A few at a time would cost a transaction for each particle that arrives.
+        is_worth_it = end_n > contents.first_n and end_n in (sealed.end_n, reach_n, sealed.first_kept_n)
+        if is_worth_it or end_miss > contents.first_miss:
+            self._journal.attempt(lambda journal: journal.remove_sealed(end_n, end_miss), logged_bytes)
+        elif trimmed_end_n > contents.first_n:
+            self._journal.attempt(lambda journal: journal.remove_unsealed(trimmed_end_n, reach_miss), logged_bytes)
+
+    def _forget(self, usage: Usage, sealed: Sealed) -> None:
+        has_kept = sealed.first_kept_n < sealed.end_n
+        first_kept_n = sealed.first_kept_n if has_kept else max(usage.journal.first_n, sealed.end_n)
+        if first_kept_n and self._journal.fault is None:
+            self._journal.attempt(lambda journal: journal.forget(first_kept_n))
+
+    def _give_room_back(self, usage: Usage, step_bytes: int, is_quiet: bool, now: float) -> None:
+        contents = usage.journal
+        is_tight = usage.free_bytes < usage.low_bytes or self._journal.fault is not None
+        # Room for the next segment would only be taken again.
+        is_wanted = is_tight or (
+            not usage.has_backlog and (is_quiet or contents.unused_bytes > 2 * usage.segment_bytes)
+        )
+        if is_wanted and contents.unused_bytes:
+            if self._journal.attempt(lambda journal: journal.can_shrink_in_steps):
+                self._journal.attempt(lambda journal: journal.shrink(step_bytes // PAGE_BYTES), step_bytes // 2)
+            # Rewriting takes room for two copies of what is in use.
+            elif now >= self._rewrite_at and not usage.has_backlog and usage.free_bytes > 3 * contents.used_bytes:
+                self._rewrite_at = now + _REWRITE_EVERY_S
+                self._journal.attempt(WritingConnection.rewrite, contents.used_bytes)
+                self._journal.checkpoint("PASSIVE")
+        elif is_quiet and not is_tight and self._is_log_long():
+            self._journal.checkpoint("TRUNCATE")
+
+    def _is_log_long(self) -> bool:
+        with suppress(OSError):
+            return Path(f"{self._journal.path}-wal").stat().st_size > _QUIET_LOG_BYTES
+        return False
