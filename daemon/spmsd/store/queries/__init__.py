@@ -1,0 +1,1 @@
+"""Questions about stored particles, as SQL for DuckDB."""
