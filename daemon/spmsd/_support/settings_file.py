@@ -13,6 +13,8 @@ from spmsd_client._support.errors import UserError
 from spmsd_client._support.text import read_text
 
 _T = TypeVar("_T")
+_SECRET_URL = re.compile(r"\b(?!tcp:|ipc:)([A-Za-z][A-Za-z0-9]*://).*")
+_MOST_QUOTED_CHARACTERS = 120
 _TYPE_WORDS = {
     "`str`": "text in quotes",
     "`int`": "a whole number",
@@ -30,7 +32,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     except tomllib.TOMLDecodeError as error:
         place = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
-        raise UserError(f"{path}: {error}: {line.strip()[:120]}{_syntax_hint(line)}") from None
+        raise UserError(f"{path}: {error}: {_quoted(line)}{_syntax_hint(line)}") from None
 
 
 def convert(values: dict[str, Any], kind: type[_T], origin: str) -> _T:
@@ -43,6 +45,11 @@ def convert(values: dict[str, Any], kind: type[_T], origin: str) -> _T:
         for term, words in _TYPE_WORDS.items():
             problem = problem.replace(term, words)
         raise UserError(": ".join(filter(None, (origin, key.rstrip("`"), problem)))) from None
+
+
+def _quoted(line: str) -> str:
+    """Cut off where a URL may hold a password."""
+    return _SECRET_URL.sub(r"\1...", line.strip())[:_MOST_QUOTED_CHARACTERS]
 
 
 def _syntax_hint(line: str) -> str:
@@ -65,9 +72,11 @@ def _tidied(value: Any, kind: inspect.Type, origin: str, key: str) -> Any:
         return value.strip().lower()
     if not (isinstance(kind, inspect.StructType) and isinstance(value, dict)):
         return value
-    fields, tidied = {field.name: field.type for field in kind.fields}, {}
+    fields = {field.name: field.type for field in kind.fields}
+    tidied = {}
     for written, inner in value.items():
-        name, path = written.lower().replace("-", "_"), f"{key}.{written}".lstrip(".")
+        name = written.lower().replace("-", "_")
+        path = f"{key}.{written}".lstrip(".")
         if name not in fields:
             close = difflib.get_close_matches(name, fields, 1)
             advice = f"did you mean {close[0]}?" if close else f"known here: {', '.join(fields)}"
