@@ -20,7 +20,7 @@ os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PAT
 
 def pytest_sessionstart(session):
     """Compile the kernels once, before any test waits for them or two processes do it side by side."""
-    if not hasattr(session.config, "workerinput"):
+    if not hasattr(session.config, "workerinput") and not os.environ.get("NUMBA_DISABLE_JIT"):
         steps = ("warm_up_calibration", "warm_up_picking")
         code = "from tests.scoring import engine; engine().{}()"
         for compiling in [subprocess.Popen([sys.executable, "-c", code.format(step)], cwd=ROOT) for step in steps]:

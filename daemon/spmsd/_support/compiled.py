@@ -4,12 +4,14 @@ import hashlib
 import os
 import tempfile
 from collections.abc import Callable
-from functools import cache
+from functools import cache, update_wrapper, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 import platformdirs
+from numba.extending import typeof_impl
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 _KERNEL_SOURCES = ("calibration/**/*.py", "spectra/*.py", "particle/layout.py")
@@ -43,7 +45,10 @@ def _cache_folder() -> str | None:
 
 def kernel(function: _F) -> _F:
     """Compile on first use. Without a writable cache folder that happens at every start."""
-    folder, callers_folder = _cache_folder(), numba.config.CACHE_DIR
+    if numba.config.DISABLE_JIT:
+        return _interpreted(function)
+    folder = _cache_folder()
+    callers_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder or ""
     try:
         return cast(_F, numba.njit(cache=folder is not None, nogil=True, **_OPTIONS)(function))
@@ -52,5 +57,56 @@ def kernel(function: _F) -> _F:
 
 
 def inner(function: _F) -> _F:
-    """A part of a kernel. It cannot be called from Python and cannot allocate, which spares it reference counting."""
-    return cast(_F, numba.njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function))
+    """A part of a kernel, compiled with it. Called from Python it runs as Python.
+
+    It cannot allocate, which spares it reference counting. So it must not return an array to a kernel itself.
+    """
+    return _part(function, forceinline=False)
+
+
+def inlined(function: _F) -> _F:
+    """The same, but copied into its callers: for a part that is called for every peak."""
+    return _part(function, forceinline=True)
+
+
+def _part(function: _F, forceinline: bool) -> _F:
+    return function if numba.config.DISABLE_JIT else cast(_F, _Part(function, forceinline))
+
+
+class _Part:
+    def __init__(self, function: Callable[..., Any], forceinline: bool) -> None:
+        # An entry from Python to the machine code of every part would double the time to compile.
+        self.compiled = numba.njit(_nrt=False, no_cpython_wrapper=True, forceinline=forceinline, **_OPTIONS)(function)
+        self._interpreted = _interpreted(function)
+        update_wrapper(self, function)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._interpreted(*arguments)
+
+
+def _type_of_part(part: _Part, _context: object) -> Any:
+    return numba.typeof(part.compiled)
+
+
+typeof_impl.register(_Part, _type_of_part)
+
+
+def _interpreted(function: _F) -> _F:
+    """For a debugger and for tests. Records keep their fields as attributes, and errors give NaN, as when compiled."""
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return function(*map(_as_records, arguments))
+
+    return cast(_F, call)
+
+
+def _as_records(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.void) and value.dtype.names and value.dtype.type is not np.record:
+        return value.view((np.record, value.dtype))
+    if type(value) is tuple:
+        return tuple(map(_as_records, value))
+    if isinstance(value, tuple):
+        return type(value)(*map(_as_records, value))
+    return value
