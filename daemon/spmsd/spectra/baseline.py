@@ -6,17 +6,16 @@ import numpy as np
 
 from spmsd._support.arrays import Array, Floats
 from spmsd._support.compiled import inner
-
-BLOCK = 256
-PROBES = 11
-_REACH_BLOCKS = 2
+from spmsd.spectra import parameters as par
+from spmsd.spectra.parameters import BLOCK
 
 
 @inner
 def median_of_few(values: Floats) -> float:
     """Sorts `values`."""
     for i in range(1, len(values)):
-        value, j = values[i], i
+        value = values[i]
+        j = i
         while j > 0 and values[j - 1] > value:
             values[j] = values[j - 1]
             j -= 1
@@ -30,17 +29,19 @@ def subtract_baseline(signal: Array, baseline: Floats, noise: Floats, spare: Flo
     blocks = len(baseline)
     for block in range(blocks):
         part = signal[block * BLOCK : (block + 1) * BLOCK]
-        for probe in range(PROBES):
-            few[probe] = part[probe * len(part) // PROBES]
-        centre = median_of_few(few[:PROBES])
+        for probe in range(par.BLOCK_PROBES):
+            few[probe] = part[probe * len(part) // par.BLOCK_PROBES]
+        centre = median_of_few(few[: par.BLOCK_PROBES])
         baseline[block], noise[block] = _level_and_spread(part, np.float32(centre))
     _median_filter(baseline, spare, few)
     _median_filter(noise, spare, few)
     for block in range(-1, blocks):
         first = block * BLOCK + BLOCK // 2
-        left, right = baseline[max(block, 0)], baseline[min(block + 1, blocks - 1)]
+        left = baseline[max(block, 0)]
+        right = baseline[min(block + 1, blocks - 1)]
         part = signal[max(first, 0) : first + BLOCK]
-        start, rise = np.float32(left), np.float32((right - left) / BLOCK)
+        start = np.float32(left)
+        rise = np.float32((right - left) / BLOCK)
         for i in range(len(part)):
             part[i] -= start + rise * np.float32(i)
 
@@ -51,28 +52,35 @@ def _level_and_spread(part: Array, centre: np.float32) -> tuple[float, float]:
 
     Sums are in 32 bits and without branches, so that they are vectorised.
     """
-    zero, one, deviation = np.float32(0), np.float32(1), np.float32(0)
+    zero = deviation = np.float32(0)
+    one = np.float32(1)
     for i in range(len(part)):
         deviation += abs(part[i] - centre)
-    reach, mean, spread = np.float32(2.5 * deviation / len(part)), 0.0, 0.0
-    for _ in range(3):
+    reach = np.float32(par.FIRST_REACH_DEVIATIONS * deviation / len(part))
+    mean = spread = 0.0
+    for _ in range(par.QUIET_ROUNDS):
         count = total = squares = zero
         for i in range(len(part)):
             near = one if abs(part[i] - centre) <= reach else zero
             excess = near * (part[i] - centre)
-            count, total, squares = count + near, total + excess, squares + excess * excess
+            count += near
+            total += excess
+            squares += excess * excess
         mean = float(total) / max(float(count), 1.0)
         spread = math.sqrt(max(float(squares) / max(float(count), 1.0) - mean * mean, 0.0))
-        reach = np.float32(abs(mean) + 3.0 * spread)
+        reach = np.float32(abs(mean) + par.QUIET_SD * spread)
         if count == len(part):
             break
-    return float(centre) + mean, 1.05 * spread if spread > 0 else 3.0 * float(deviation) / len(part)
+    if spread > 0:
+        return float(centre) + mean, par.CUT_TAILS_FACTOR * spread
+    return float(centre) + mean, par.SPARSE_SD_PER_DEVIATION * float(deviation) / len(part)
 
 
 @inner
 def _median_filter(values: Floats, spare: Floats, few: Floats) -> None:
     for block in range(len(values)):
-        first, end = max(block - _REACH_BLOCKS, 0), min(block + _REACH_BLOCKS + 1, len(values))
+        first = max(block - par.MEDIAN_REACH_BLOCKS, 0)
+        end = min(block + par.MEDIAN_REACH_BLOCKS + 1, len(values))
         for other in range(first, end):
             few[other - first] = values[other]
         spare[block] = median_of_few(few[: end - first])

@@ -1,14 +1,17 @@
 """Peaks in a trace: position between samples, area, height, width, and whether the top is clipped."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from spmsd._support.arrays import Array, Floats
 from spmsd._support.compiled import inner, kernel
-from spmsd.spectra.baseline import BLOCK, PROBES, subtract_baseline
+from spmsd.spectra import parameters as par
+from spmsd.spectra.baseline import subtract_baseline
 from spmsd.spectra.layout import FOUND_PEAK, FWHM_PER_SIGMA
-from spmsd.spectra.overlap import new_fit_scratch, split_overlaps
+from spmsd.spectra.overlap import FitRoom, new_fit_room, split_overlaps
+from spmsd.spectra.parameters import BLOCK
 from spmsd.spectra.ringing import drop_ringing
 from spmsd_client.wire.limits import MAX_PEAKS
 
@@ -23,7 +26,7 @@ class PeakPicker:
 
     def __init__(self) -> None:
         self._found = np.zeros(2 * MAX_PEAKS, FOUND_PEAK)
-        self._fit_scratch = new_fit_scratch()
+        self._fit_scratch = tuple(new_fit_room())
 
     @staticmethod
     def block_centres(sample_count: int) -> Floats:
@@ -39,7 +42,7 @@ class PeakPicker:
             return self._found[:0].copy()
         signal = trace.astype(np.float32)
         blocks = np.empty((3, len(fwhm_samples)))
-        scratch = (np.empty_like(signal), blocks, np.empty(PROBES), self._fit_scratch)
+        scratch = (np.empty_like(signal), blocks, np.empty(par.BLOCK_PROBES), self._fit_scratch)
         step = 1.0 if trace.dtype.kind in "iu" else 0.0
         levels = (float(trace.min()), float(trace.max()), step)
         count = _pick(signal, levels, fwhm_samples, samples_per_th, fit_overlaps, self._found, *scratch)
@@ -61,7 +64,7 @@ def _pick(
     smooth: Array,
     blocks: Floats,
     few: Floats,
-    fit_scratch: tuple[Floats, ...],
+    fit_scratch: Any,
 ) -> int:
     baseline, noise = blocks[0], blocks[1]
     bottom, top, digit = levels
@@ -79,7 +82,7 @@ def _pick(
         _measure(found[i : i + 1], signal, smooth, left, right, _half_window(fwhm[block]), top - baseline[block])
     drop_ringing(found[:count], signal, noise, baseline, bottom, fwhm, samples_per_th)
     if fit_overlaps:
-        count = split_overlaps(found, count, signal, noise, fwhm, fit_scratch)
+        count = split_overlaps(found, count, signal, noise, fwhm, FitRoom(*fit_scratch))
     return count
 
 

@@ -2,7 +2,7 @@
 
 from spmsd._support.arrays import Array, Floats
 from spmsd._support.compiled import inner
-from spmsd.spectra.baseline import BLOCK
+from spmsd.spectra.parameters import BLOCK
 
 _COMB_TEETH = 4
 _WIDEST_TOOTH_TH = 0.62
