@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from spmsd.calibration.grid import INTERCEPTS_TH, SLOPES
+from spmsd.calibration.published.grid import INTERCEPTS_TH, SLOPES
 from spmsd.chemistry.traits import traits_of
 from spmsd.particle.instruments import PRESETS
 from spmsd.pipeline.jobs import Job

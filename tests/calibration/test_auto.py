@@ -75,6 +75,13 @@ def test_peaks_keep_their_order_and_are_never_snapped():
     assert result["shift_ppm"] == pytest.approx(3000, abs=60)
 
 
+def test_a_first_spectrum_is_calibrated_from_the_preset_alone():
+    message = {"v": 1, "source": "new", "run": "one", "seq": 0, "time": 0.0}
+    (result,) = calibrate_live([message | {"pos": spectrum_of(1.003, Na=3000, K=9000, V=4000, VO=2000, C3=500)}])
+    assert result["pos"]["ion"] == ["Na+", "C3+", "K+", "[41K]+", "V+", "VO+"]
+    assert result["pos"]["shift_ppm"] == pytest.approx(3000, abs=60)
+
+
 def test_an_empty_spectrum_says_so():
     assert calibrate_one({"mz": [], "area": []})["pos"]["status"] == "empty"
 

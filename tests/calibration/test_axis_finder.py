@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import spmsd
-from spmsd.calibration.whole_masses import axis_from_baseline, axis_from_spacing, axis_from_whole_masses
+from spmsd.calibration.coarse_axis.whole_masses import axis_from_baseline, axis_from_spacing, axis_from_whole_masses
 from spmsd.chemistry.formula import parse_ion
 from spmsd.simulator.instrument import SimulatedInstrument
 from spmsd_client.wire import Axis

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from spmsd.calibration.grid import INTERCEPTS_TH, SLOPES, GridSearch
-from spmsd.calibration.line_fit import LineFit
-from spmsd.calibration.reference import ReferenceFit, move_to_nearest_bins
+from spmsd.calibration.published.grid import INTERCEPTS_TH, SLOPES, GridSearch
+from spmsd.calibration.published.line_fit import LineFit
+from spmsd.calibration.published.reference import ReferenceFit, move_to_nearest_bins
 from spmsd.chemistry.traits import Trait
 from spmsd.particle.instruments import PRESETS
 from tests.scoring import calibrate_one

@@ -1,6 +1,5 @@
 import pytest
 
-from spmsd.chemistry.candidates import obeys_nitrogen_rule, rank_candidates
 from spmsd.chemistry.formula import parse_ion
 from spmsd.pipeline.settings import CalibrationSettings
 from spmsd_client._support.errors import UserError
@@ -37,14 +36,3 @@ def test_a_mistake_in_a_library_names_the_file_and_the_cause(tmp_path):
         path.write_text(content)
         with pytest.raises(UserError, match=rf"mine\.toml.*{cause}"):
             CalibrationSettings(library=(str(path),)).load_library()
-
-
-def test_candidates_follow_mass_isotopes_and_the_nitrogen_rule():
-    assert obeys_nitrogen_rule("C5H6N+")
-    assert not obeys_nitrogen_rule("C6H8+")
-    quinoline = rank_candidates(130.0651, 0, 0.001, [], lambda mz: 0.1 if round(mz) == 131 else 0.0, True)
-    assert quinoline[0].ion == "C9H8N+"
-    assert all(obeys_nitrogen_rule(candidate.ion) for candidate in quinoline)
-    for partner, best in ((0.97, "Br-"), (0.0, "PO3-")):
-        ranked = rank_candidates(78.939, 1, 0.02, ["PO3-", "Br-"], lambda mz, p=partner: p * (round(mz) == 81), False)
-        assert ranked[0].ion == best

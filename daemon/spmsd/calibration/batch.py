@@ -5,9 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spmsd._support.arrays import Array, Floats, Ints
-from spmsd.particle.layout import PEAK, SPECTRUM
-
-_BLANK = np.array([(0, 0, 0.0, *[np.nan] * (len(SPECTRUM.descr) - 3))], SPECTRUM).tobytes()
+from spmsd.particle.layout import blank_peaks, blank_spectra
 
 
 class SpectrumBatch(NamedTuple):
@@ -25,10 +23,10 @@ class SpectrumBatch(NamedTuple):
 
 def new_batch(raw: Array, peak_counts: list[int], marker_count: int) -> SpectrumBatch:
     """With results still blank. The caller sets each spectrum's coarse axis."""
-    spectra = np.frombuffer(bytearray(_BLANK * len(peak_counts)), SPECTRUM)
+    spectra = blank_spectra(len(peak_counts))
     spectra["peak_count"] = peak_counts
     first_peak = np.zeros(len(peak_counts) + 1, np.int64)
     spectra["peak_count"].cumsum(out=first_peak[1:])
-    peaks = np.empty(len(raw), PEAK)
-    peaks["mz"], peaks["area"], peaks["ion"] = np.nan, raw["area"], -1
+    peaks = blank_peaks(len(raw))
+    peaks["area"] = raw["area"]
     return SpectrumBatch(raw, first_peak, spectra, peaks, np.zeros(((len(peak_counts) + 1) // 2, marker_count)))

@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 
 from spmsd._support.arrays import Array
+from spmsd.calibration.auto import parameters as par
 from spmsd.particle.instruments import Preset
 from spmsd_client.wire import Axis
 
-# Peaks are classed by strength, half a decade a class. The last class holds the saturated ones.
-CLASSES = 6
-SATURATED = CLASSES - 1
-PIVOT_U = 6.0
-STRAYS_KEPT = 7
+# The columns of `far_axes`.
+STRETCH = 0
+OFFSET = 1
+# Saved priors may hold a field under its former name.
+RENAMED_FIELDS = {"stray_share": "far_share", "stray_count": "far_count", "strays": "far_axes"}
 
 PRIOR = np.dtype(
     [
@@ -30,18 +31,18 @@ PRIOR = np.dtype(
         ("learned", "f8"),
         ("since_lock", "f8"),  # spectra behind the mean; 0 until several agree on one
         ("misses", "f8"),  # spectra in a row without a sure axis
-        ("stray_share", "f8"),  # of recent axes, found far from the mean
-        ("stray_count", "f8"),
-        ("strays", "f8", (STRAYS_KEPT, 2)),
+        ("far_share", "f8"),  # of recent axes, found far from the mean
+        ("far_count", "f8"),
+        ("far_axes", "f8", (par.FAR_AXES_KEPT, 2)),  # the latest of those
         ("noise_share", "f8"),  # of recent spectra, without any ion
         ("area_floor", "f8"),
         ("area_ceiling", "f8"),
         ("ceiling_hits", "f8"),
         ("width_scale", "f8"),  # measured FWHM over the preset's
         ("saturated_bias", "f8"),  # in FWHM
-        ("variance", "f8", (CLASSES,)),  # of a peak's position, in FWHM squared
-        ("background_share", "f8", (CLASSES,)),
-        ("class_count", "f8", (CLASSES,)),
+        ("variance", "f8", (par.CLASSES,)),  # of a peak's position, in FWHM squared
+        ("background_share", "f8", (par.CLASSES,)),
+        ("class_count", "f8", (par.CLASSES,)),
     ]
 )
 
@@ -52,11 +53,11 @@ def new_prior(preset: Preset) -> Array:
     stretch_sd, shift_sd = preset.jitter
     prior["stretch"] = prior["width_scale"] = 1
     prior["var_stretch"] = stretch_sd**2
-    prior["covariance"] = -PIVOT_U * stretch_sd**2
-    prior["var_offset"] = shift_sd**2 + (PIVOT_U * stretch_sd) ** 2
-    prior["noise_share"] = 0.15
-    prior["variance"] = (preset.scatter * np.array([1.2, 1.0, 0.9, 0.8, 0.8, 1.5])) ** 2
-    prior["background_share"] = [0.4, 0.2, 0.1, 0.05, 0.03, 0.02]
+    prior["covariance"] = -par.PIVOT_U * stretch_sd**2
+    prior["var_offset"] = shift_sd**2 + (par.PIVOT_U * stretch_sd) ** 2
+    prior["noise_share"] = par.LEAST_NOISE_SHARE
+    prior["variance"] = (preset.scatter * np.array(par.FIRST_SCATTER)) ** 2
+    prior["background_share"] = par.FIRST_BACKGROUND_SHARE
     return prior
 
 

@@ -7,10 +7,10 @@ import msgspec
 import numpy as np
 
 from spmsd._support.arrays import Array, Floats
-from spmsd.calibration.auto import Calibrator
-from spmsd.calibration.axis_finder import find_axis
+from spmsd.calibration.auto.calibrator import Calibrator
+from spmsd.calibration.auto.index import index_library
 from spmsd.calibration.batch import SpectrumBatch, new_batch
-from spmsd.calibration.index import index_library
+from spmsd.calibration.coarse_axis.finder import find_axis
 from spmsd.calibration.prior import PRIOR, new_prior
 from spmsd.chemistry.library import Library
 from spmsd.particle import ABSENT, CALIBRATED, EMPTY, FAILED

@@ -16,7 +16,8 @@ def gather(spectra: Sequence[Spectrum | None], picked: dict[int, Array], marker_
     # Short Python lists joined once cost far less than an array for each spectrum.
     x: list[float] = []
     area: list[float] = []
-    counts, with_shapes = [], []
+    counts = []
+    with_shapes = []
     for number, spectrum in enumerate(spectra):
         if spectrum is None or number in picked:
             counts.append(0 if spectrum is None else len(picked[number]))
@@ -29,10 +30,9 @@ def gather(spectra: Sequence[Spectrum | None], picked: dict[int, Array], marker_
         if spectrum.height is not None or spectrum.width is not None or spectrum.saturated is not None:
             with_shapes.append((number, spectrum))
     raw = np.zeros(len(x), RAW_PEAK)
-    raw["x"], raw["area"] = x, area
+    raw["x"] = x
+    raw["area"] = area
     batch = new_batch(raw, counts, marker_count)
-    batch.spectra["whole_masses"] = False
-    batch.peaks["ion_confidence"] = 0.0
     for number, spectrum in with_shapes:
         _add_shapes(raw[batch.span(number)], spectrum)
     for number, peaks in picked.items():

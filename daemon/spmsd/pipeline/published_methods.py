@@ -6,9 +6,9 @@ import numpy as np
 
 from spmsd._support.arrays import Floats
 from spmsd.calibration.batch import SpectrumBatch
-from spmsd.calibration.grid import GridSearch
-from spmsd.calibration.line_fit import LineFit
-from spmsd.calibration.reference import ReferenceFit, move_to_nearest_bins
+from spmsd.calibration.published.grid import GridSearch
+from spmsd.calibration.published.line_fit import LineFit
+from spmsd.calibration.published.reference import ReferenceFit, move_to_nearest_bins
 from spmsd.chemistry.library import Library
 from spmsd.chemistry.traits import traits_of
 from spmsd.particle import CALIBRATED, EMPTY, FAILED, SHIFT_AT_MZ

@@ -4,14 +4,16 @@ import numpy as np
 
 from spmsd._support.arrays import Floats, Ints
 from spmsd._support.compiled import inner, kernel
-from spmsd.calibration.line_fit import LineFit
+from spmsd.calibration.published.line_fit import LineFit
 from spmsd.chemistry.traits import Trait
 from spmsd.particle.instruments import Preset
 
-# Either step moves a peak at 50 Th by 0.025 Th.
+# These are the paper's. Either step moves a peak at 50 Th by 0.025 Th.
 SLOPES = 1 + 0.0005 * np.arange(-20, 21)
 INTERCEPTS_TH = 0.025 * np.arange(-4, 5)
 RATIO_TOLERANCE = 0.05
+# Traits are looked for a little past the nearest one's tolerance, as theirs may be wider.
+_LOOKUP_TOLERANCES = 1.5
 
 
 class GridSearch:
@@ -47,10 +49,14 @@ class GridSearch:
 
 @inner
 def _first_at_least(values: Floats, least: float) -> int:
-    low, high = 0, len(values)
+    low = 0
+    high = len(values)
     while low < high:
         middle = (low + high) // 2
-        low, high = (middle + 1, high) if values[middle] < least else (low, middle)
+        if values[middle] < least:
+            low = middle + 1
+        else:
+            high = middle
     return low
 
 
@@ -61,7 +67,7 @@ def _fill_values(
     slopes: Floats,
     intercepts: Floats,
     first: Ints,
-    lead_mz: Floats,
+    first_mz: Floats,
     mz: Floats,
     ratios: Floats,
     tolerance: Floats,
@@ -70,15 +76,16 @@ def _fill_values(
 ) -> None:
     for point in range(values.size):
         row, column = divmod(point, len(intercepts))
-        slope, intercept = slopes[row], intercepts[column]
+        slope = slopes[row]
+        intercept = intercepts[column]
         for peak in range(len(coarse_mz)):
             here = slope * coarse_mz[peak] + intercept
-            nearest = min(_first_at_least(lead_mz, here), len(lead_mz) - 1)
-            reach = 1.5 * tolerance[first[nearest]]
-            for trait in range(_first_at_least(lead_mz, here - reach), len(lead_mz)):
-                if lead_mz[trait] > here + reach:
+            nearest = min(_first_at_least(first_mz, here), len(first_mz) - 1)
+            reach = _LOOKUP_TOLERANCES * tolerance[first[nearest]]
+            for trait in range(_first_at_least(first_mz, here - reach), len(first_mz)):
+                if first_mz[trait] > here + reach:
                     break
-                matches = counted_at[trait] != point and abs(lead_mz[trait] - here) <= tolerance[first[trait]]
+                matches = counted_at[trait] != point and abs(first_mz[trait] - here) <= tolerance[first[trait]]
                 for part in range(first[trait] + 1, first[trait + 1]):
                     if not matches:
                         break

@@ -3,9 +3,10 @@
 import numpy as np
 
 from spmsd._support.arrays import Array, Floats, Ints
-from spmsd.calibration.line_fit import LineFit
+from spmsd.calibration.published.line_fit import LineFit
 from spmsd.chemistry.formula import parse_ion
 
+# These numbers and the pools are the paper's.
 LEAST_IONS = 5
 WINDOW_TH = 0.1
 _AMBIENT = "C+ Na+ C3+ K+ Fe+ [206Pb]+ [207Pb]+ [208Pb]+ CN- Cl- NO2- NO3- SO4- HSO4-"
@@ -35,9 +36,11 @@ class ReferenceFit:
         ions, strongest = np.unique(ion[usable], return_index=True)
         if len(ions) < LEAST_IONS:
             return None
-        measured, true = coarse_mz[usable[strongest]], self.ion_mz[ions]
+        measured = coarse_mz[usable[strongest]]
+        true = self.ion_mz[ions]
         if bins_mz is not None:
-            measured, true = bins_mz[nearest(bins_mz, measured)], bins_mz[nearest(bins_mz, true)]
+            measured = bins_mz[nearest(bins_mz, measured)]
+            true = bins_mz[nearest(bins_mz, true)]
         return LineFit(*np.polyfit(measured, true, 1))
 
 

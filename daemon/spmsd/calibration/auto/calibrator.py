@@ -1,0 +1,180 @@
+"""The steps for each spectrum: load its peaks, find its axis, name them, and learn from it."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spmsd._support.arrays import Array, Floats, Ints
+from spmsd._support.compiled import inner, kernel
+from spmsd.calibration.auto import learning, measures
+from spmsd.calibration.auto import parameters as par
+from spmsd.calibration.auto.axis_prior import normal_of
+from spmsd.calibration.auto.fit import variance_of
+from spmsd.calibration.auto.index import IonIndex
+from spmsd.calibration.auto.labels import label_peaks
+from spmsd.calibration.auto.likelihood import SweepRoom, Trial, sweep
+from spmsd.calibration.auto.peaks import MODEL_PEAK, Peaks, load_peaks, strongest, typical_variance
+from spmsd.calibration.auto.posterior import Room, best_axis, new_room
+from spmsd.calibration.auto.search import SearchRoom
+from spmsd.calibration.batch import SpectrumBatch
+from spmsd.particle.layout import AMBIGUOUS, CALIBRATED, EMPTY, FAILED, SHIFT_AT_MZ
+from spmsd_client.wire.limits import MAX_PEAKS
+
+_LEAST_MZ = 1e-9
+
+
+class _PeakRoom(NamedTuple):
+    peaks: Array
+    order: Ints
+    u: Floats
+
+
+class Calibrator:
+    """For one polarity of one library. Holds working memory, so it serves one thread."""
+
+    def __init__(self, index: IonIndex) -> None:
+        self.index = index
+        room = new_room(len(index.family_votes))
+        peak_room = (np.zeros(MAX_PEAKS, MODEL_PEAK), np.zeros(MAX_PEAKS, np.int64), np.zeros(MAX_PEAKS))
+        # numba is slow to take a named tuple from Python, so the kernel puts the names back.
+        self._arrays = (tuple(index), tuple(room.sweep), tuple(room.search), room.axes, peak_room)
+
+    def calibrate(self, prior: Array, batch: SpectrumBatch, chosen: Ints, axes_are_given: bool = False) -> float:
+        """Calibrate the `chosen` spectra, which are of one source, in order, teaching `prior` on the way.
+
+        With `axes_are_given` the spectra's status and coefficients stand, and peaks are only labelled.
+        Returns the summed log evidence for ions against noise.
+        """
+        return _calibrate(self._arrays, tuple(batch), prior, chosen, axes_are_given)
+
+
+@kernel
+def _calibrate(arrays: Any, batch_arrays: Any, priors: Array, chosen: Ints, axes_are_given: bool) -> float:
+    index_arrays, sweep_arrays, search_arrays, axes, peak_arrays = arrays
+    index = IonIndex(*index_arrays)
+    room = Room(SweepRoom(*sweep_arrays), SearchRoom(*search_arrays), axes)
+    batch = SpectrumBatch(*batch_arrays)
+    return _calibrate_each(index, room, _PeakRoom(*peak_arrays), batch, priors[0], chosen, axes_are_given)
+
+
+@inner
+def _calibrate_each(
+    index: IonIndex,
+    room: Room,
+    peak_room: _PeakRoom,
+    batch: SpectrumBatch,
+    prior: Any,
+    chosen: Ints,
+    axes_are_given: bool,
+) -> float:
+    log_evidence = 0.0
+    for number in chosen:
+        spectrum = batch.spectra[number]
+        first = batch.first_peak[number]
+        raw = batch.raw[first : first + spectrum.peak_count]
+        results = batch.peaks[first : first + spectrum.peak_count]
+        peaks = _load(raw, spectrum, prior, index.instrument[0], peak_room, axes_are_given)
+        axis = room.axes[-1]
+        _reset(axis)
+        if not axes_are_given:
+            log_evidence += _find_axis(index, room, prior, peaks, spectrum)
+        for i in range(len(raw)):
+            results[i].mz = max(_mz_at(spectrum, raw[i].x), _LEAST_MZ)
+            results[i].ion = -1
+        if len(peaks.order) == 0:
+            continue
+        is_sure = spectrum.status == CALIBRATED
+        if spectrum.status <= AMBIGUOUS:
+            _sweep_for_names(index, room.sweep, peaks, axis, axes_are_given)
+            label_peaks(peaks, index.lines, axis.stretch, results, batch.marker_area[number // 2], is_sure)
+            _measure(index, peaks, raw, axis, prior, spectrum, is_sure and not axes_are_given)
+        if not axes_are_given:
+            _learn(prior, peaks, axis, spectrum.confidence)
+    return log_evidence
+
+
+@inner
+def _load(raw: Array, spectrum: Any, prior: Any, instrument: Any, room: _PeakRoom, axis_is_given: bool) -> Peaks:
+    for i in range(len(raw)):
+        if axis_is_given:
+            room.u[i] = math.sqrt(max(_mz_at(spectrum, raw[i].x), 0.0))
+        else:
+            room.u[i] = (raw[i].x - spectrum.t0) / spectrum.k
+    return load_peaks(raw, room.u, 1.0 / spectrum.k, prior, instrument, room.peaks, room.order)
+
+
+@inner
+def _reset(axis: Any) -> None:
+    axis.stretch = 1.0
+    axis.offset = axis.var_stretch = axis.covariance = axis.var_offset = 0.0
+
+
+@inner
+def _find_axis(index: IonIndex, room: Room, prior: Any, peaks: Peaks, spectrum: Any) -> float:
+    """Set the spectrum's status, confidence and coefficients. Returns its evidence against noise.
+
+    The axis is left in the last place of `room.axes`.
+    """
+    learning.follow_coarse_axis(prior, spectrum.t0, spectrum.k)
+    _set_coefficients(spectrum, prior.stretch, prior.offset)
+    if len(peaks.order) == 0:
+        spectrum.status = EMPTY
+        spectrum.confidence = 0.0
+        return 0.0
+    verdict = best_axis(index, room, prior, strongest(peaks, par.FITTED_PEAKS))
+    prior.noise_share += par.NOISE_SHARE_RATE * (max(verdict.noise_chance, par.LEAST_NOISE_SHARE) - prior.noise_share)
+    room.axes[-1] = room.axes[verdict.best]
+    axis = room.axes[-1]
+    spectrum.confidence = verdict.confidence
+    spectrum.status = FAILED
+    if verdict.confidence >= par.HOPELESS:
+        spectrum.status = CALIBRATED if verdict.confidence >= par.SURE else AMBIGUOUS
+        _set_coefficients(spectrum, axis.stretch, axis.offset)
+    return verdict.log_evidence
+
+
+@inner
+def _sweep_for_names(index: IonIndex, room: SweepRoom, peaks: Peaks, axis: Any, axis_is_given: bool) -> None:
+    """The fit's last sweep serves, unless there was none, it left peaks out, or the axis is itself in doubt."""
+    variance = variance_of(axis)
+    is_whole = len(peaks.order) <= par.FITTED_PEAKS
+    if axis_is_given:
+        sweep(index, room, peaks, Trial(axis.stretch, axis.offset, variance, False))
+    if axis_is_given or not (is_whole and variance < par.NEGLIGIBLE_AXIS_VARIANCE * typical_variance(peaks)):
+        sweep(index, room, peaks, Trial(axis.stretch, axis.offset, variance, True))
+
+
+@inner
+def _measure(index: IonIndex, peaks: Peaks, raw: Array, axis: Any, prior: Any, spectrum: Any, teach: bool) -> None:
+    fitted = strongest(peaks, par.FITTED_PEAKS)
+    spectrum.scatter_ppm = measures.scatter_ppm(fitted, index.lines, axis)
+    width_scale = measures.width_scale(fitted, raw, 1.0 / spectrum.k, index.instrument[0])
+    spectrum.resolution = measures.resolution(width_scale, index.instrument[0])
+    if teach:
+        measures.teach_peaks(prior, fitted, index.lines, axis)
+        if width_scale > 0:
+            learning.learn_width(prior, width_scale)
+
+
+@inner
+def _learn(prior: Any, peaks: Peaks, axis: Any, confidence: float) -> None:
+    learning.learn_areas(prior, peaks.by_position[peaks.order[-1]].area, peaks.by_position[peaks.order[0]].area)
+    learning.learn_axis(prior, normal_of(axis), confidence, axis.is_far > 0)
+    prior.seen += 1
+
+
+@inner
+def _mz_at(spectrum: Any, x: float) -> float:
+    return float(spectrum.c0 + x * (spectrum.c1 + x * spectrum.c2))
+
+
+@inner
+def _set_coefficients(spectrum: Any, stretch: float, offset: float) -> None:
+    slope = stretch / spectrum.k
+    intercept = offset - slope * spectrum.t0
+    spectrum.c0 = intercept * intercept
+    spectrum.c1 = 2 * slope * intercept
+    spectrum.c2 = slope * slope
+    coarse_mz = ((math.sqrt(SHIFT_AT_MZ) - offset) / stretch) ** 2
+    spectrum.shift_ppm = 1e6 * (coarse_mz / SHIFT_AT_MZ - 1.0)

@@ -1,0 +1,134 @@
+"""One polarity of the library and the preset, laid out for the kernels."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spmsd._support.arrays import Array, Floats, Ints
+from spmsd._support.compiled import inlined
+from spmsd.calibration.auto import parameters as par
+from spmsd.calibration.auto.tables import score_tables
+from spmsd.chemistry.library import TIER_CHANCE, Library
+from spmsd.particle.instruments import Preset
+
+_BUCKETS_PER_U = 200
+_PAST_LAST_LINE_U = 0.5
+
+# An isotopologue. Those of one ion stand together, most abundant first.
+LINE = np.dtype(
+    [
+        ("u", "f8"),
+        ("ratio", "f8"),  # to the ion's most abundant line
+        ("log_ratio", "f4"),
+        ("mz", "f4"),
+        ("next_ratio", "f4"),  # of the ion's largest other line to this one
+        ("first_of_ion", "i4"),
+        ("end_of_ion", "i4"),
+        ("name", "i4"),
+        ("marker", "i4"),
+        ("by_isotope_pattern", "i2"),
+        ("is_rare", "i2"),
+        ("rival_u", "f4"),  # distance to the nearest other marker
+    ]
+)
+# A line that can be the tallest of its ion, as a member of one family. Sorted by u.
+CANDIDATE = np.dtype([("u", "f8"), ("share_of_family", "f8"), ("line", "i4"), ("family", "i4")])
+INSTRUMENT = np.dtype(
+    [
+        ("r0", "f8"),  # resolution = r0 + r1*mz + r2*mz^2
+        ("r1", "f8"),
+        ("r2", "f8"),
+        ("best_resolved_mz", "f8"),
+        ("stale_stretch", "f8"),
+        ("stale_shift", "f8"),
+        ("finest_cell", "f8"),
+    ]
+)
+
+
+class IonIndex(NamedTuple):
+    lines: Array
+    candidates: Array
+    first_candidate: Ints  # by bucket of u
+    family_votes: Floats  # before any peak is seen
+    score_tables: Array
+    table_start: Ints
+    instrument: Array
+
+
+@inlined
+def nominal_fwhm(instrument: Any, u: float) -> float:
+    """The preset's peak width, in u."""
+    mz = min(u * u, instrument.best_resolved_mz)
+    resolution = instrument.r0 + mz * (instrument.r1 + mz * instrument.r2)
+    return float(max(u, 1.0) / (2.0 * resolution))
+
+
+@inlined
+def first_candidate_from(index: IonIndex, u: float) -> int:
+    bucket = min(max(int(u * _BUCKETS_PER_U), 0), len(index.first_candidate) - 1)
+    first = int(index.first_candidate[bucket])
+    while first < len(index.candidates) and index.candidates[first].u < u:
+        first += 1
+    return first
+
+
+def index_library(library: Library, preset: Preset) -> tuple[tuple[IonIndex, IonIndex], tuple[str, ...]]:
+    """The index of each polarity, and the ion names that their lines point to."""
+    names: list[str] = []
+    positive = _index_polarity(library, preset, 0, names)
+    negative = _index_polarity(library, preset, 1, names)
+    return (positive, negative), tuple(names)
+
+
+def _index_polarity(library: Library, preset: Preset, polarity: int, names: list[str]) -> IonIndex:
+    lines, candidates = _lines_and_candidates(library, polarity, names)
+    family_size = np.bincount(candidates["family"], candidates["share_of_family"], len(library.family_names))
+    candidates["share_of_family"] /= family_size[candidates["family"]]
+    family_share = family_size * library.family_occurrence
+    family_share /= family_share.sum()
+    candidate_share = candidates["share_of_family"] * family_share[candidates["family"]]
+    line_share = np.bincount(candidates["line"], candidate_share, len(lines))
+
+    end_u = max(preset.max_mz**0.5, candidates["u"][-1]) + _PAST_LAST_LINE_U
+    buckets_u = np.arange(int(end_u * _BUCKETS_PER_U)) / _BUCKETS_PER_U
+    scatter_u = preset.scatter * float(preset.fwhm_th(par.FINEST_CELL_AT_MZ)) / (2 * par.FINEST_CELL_AT_MZ**0.5)
+    finest_cell = max(par.FINEST_CELL_SD * scatter_u, end_u / par.MOST_TABLE_CELLS)
+    instrument = (*preset.resolution, preset.best_resolved_mz, *preset.staleness, finest_cell)
+    return IonIndex(
+        lines,
+        candidates,
+        np.searchsorted(candidates["u"], buckets_u),
+        par.FAMILY_VOTES * family_share,
+        *score_tables(lines, line_share, finest_cell, end_u),
+        np.array([instrument], INSTRUMENT),
+    )
+
+
+def _lines_and_candidates(library: Library, polarity: int, names: list[str]) -> tuple[Array, Array]:
+    marker_at = {(marker.entry, marker.line): number for number, marker in enumerate(library.markers)}
+    line_rows: list[tuple[float, ...]] = []
+    candidate_rows: list[tuple[float, ...]] = []
+    for entry_number, entry in enumerate(library.entries):
+        if entry.ion.polarity != polarity:
+            continue
+        first = len(line_rows)
+        end = first + len(entry.lines)
+        is_rare = max(entry.chance_in_family.values()) <= TIER_CHANCE["rare"]
+        for place, line in enumerate(entry.lines):
+            marker = marker_at.get((entry_number, place), -1)
+            by_pattern = marker >= 0 and library.markers[marker].by_isotope_pattern
+            if line.ratio >= par.CANDIDATE_RATIO:
+                for family, chance in entry.chance_in_family.items():
+                    candidate_rows.append((line.mz**0.5, chance * line.ratio**2, len(line_rows), family))
+            next_ratio = max((other.ratio for other in entry.lines if other is not line), default=0) / line.ratio
+            ratios = (line.ratio, math.log(line.ratio), line.mz, next_ratio)
+            line_rows.append((line.mz**0.5, *ratios, first, end, len(names), marker, by_pattern, is_rare, np.inf))
+            names.append(library.markers[marker].name if marker >= 0 else line.name)
+    lines = np.array(line_rows, LINE)
+    markers = np.flatnonzero(lines["marker"] >= 0)
+    distance = np.abs(lines["u"][markers, None] - lines["u"][markers])
+    np.fill_diagonal(distance, np.inf)
+    lines["rival_u"][markers] = distance.min(axis=1, initial=np.inf)
+    return lines, np.array(sorted(candidate_rows), CANDIDATE)

@@ -1,0 +1,1 @@
+"""Finding a coarse axis for spectra that bring none."""

@@ -1,0 +1,78 @@
+"""The small parts of the kernels, called from Python."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from spmsd.calibration.auto import axis_prior, densities
+from spmsd.calibration.auto import parameters as par
+from spmsd.calibration.auto.sorting import sort_by
+from tests.support import ROOT
+
+NORMAL = axis_prior.AxisNormal(stretch=1.0, offset=0.0, var_stretch=4e-6, covariance=-1e-5, var_offset=1e-4)
+
+
+def integral(density, low, high, points):
+    places = np.linspace(low, high, points)
+    return np.trapezoid([density(place) for place in places], places)
+
+
+def test_a_position_follows_students_t():
+    for miss in (0.0, 0.01, 0.1):
+        expected = stats.t(par.POSITION_DEGREES, scale=0.02).pdf(miss)
+        assert densities.position_density(miss, 0.02**2) == pytest.approx(expected, rel=1e-4)
+    assert integral(lambda miss: densities.position_density(miss, 0.02**2), -1, 1, 2001) == pytest.approx(1, abs=1e-3)
+
+
+def test_the_fits_weight_is_the_slope_of_students_t():
+    log_density = stats.t(par.FIT_DEGREES).logpdf
+    for z in (0.5, 2.0, 6.0):
+        slope = (log_density(z + 1e-6) - log_density(z - 1e-6)) / 2e-6
+        assert z * densities.robust_weight(z * z) == pytest.approx(-slope, rel=1e-5)
+
+
+def test_the_background_integrates_to_one():
+    assert integral(densities.background_density, 0, par.BACKGROUND_FLAT_TH**0.5, 2001) == pytest.approx(1, abs=0.02)
+
+
+@pytest.mark.parametrize("density", [densities.unknown_organic_density, densities.unknown_inorganic_density])
+def test_unknown_ions_integrate_to_one(density):
+    assert integral(lambda u: density(u, 0.002**2), 0.5, 30, 20_001) == pytest.approx(1, abs=0.02)
+
+
+def test_the_prior_of_the_axis_is_students_t():
+    shape = [[NORMAL.var_stretch, NORMAL.covariance], [NORMAL.covariance, NORMAL.var_offset]]
+    expected = stats.multivariate_t([1, 0], shape, df=par.PRIOR_DEGREES)
+    for axis in [(1, 0), (1.003, -0.02), (0.99, 0.0)]:
+        assert axis_prior.log_density(NORMAL, *axis) == pytest.approx(expected.logpdf(axis))
+
+
+def test_the_searchs_prior_is_close_to_it_within_three_sd():
+    exact = axis_prior.log_density(NORMAL, 1, 0.025) - axis_prior.log_density(NORMAL, 1, 0)
+    assert axis_prior.rough_log_density(axis_prior.distance_squared(NORMAL, 1, 0.025)) == pytest.approx(exact, rel=0.02)
+
+
+@given(st.lists(st.floats(-10, 10), max_size=30))
+def test_sorting(values):
+    keys = np.array(values)
+    order = np.arange(len(keys))
+    sort_by(keys, order)
+    assert keys[order].tolist() == sorted(values)
+
+
+def test_calibration_and_picking_run_without_the_compiler():
+    tests = [
+        "tests/calibration/test_auto.py::test_a_first_spectrum_is_calibrated_from_the_preset_alone",
+        "tests/spectra/test_picking.py::test_a_flat_top_is_saturated_and_its_ringing_is_dropped",
+        "tests/spectra/test_picking.py::test_a_trace_by_mz_may_be_negative_and_reversed",
+    ]
+    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", *tests]
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    done = subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True)
+    assert "3 passed" in done.stdout, done.stdout
