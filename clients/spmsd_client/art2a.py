@@ -1,21 +1,27 @@
 """ART-2a: adaptive resonance clustering of particle spectra, with the settings of Zhu et al. 2020, section 4.4."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from msgspec import Struct
-from numpy.typing import NDArray
+from msgspec.structs import replace
 
-from spmsd_client.wire import POLARITIES
+from spmsd_client._support.errors import UserError
+from spmsd_client.class_vectors import Vector, bin_count, peaks_of, vectors_of
 
-Array = NDArray[Any]
-
-# Bins are even in sqrt(m/z): 0.042 Th at m/z 50, about a peak's width, which keeps V+ and C4H3+ apart.
-_STEP_U, _MAX_MZ = 0.003, 600
-_IONS_KEPT, _IONS_IN_A_NAME = 24, 4
+MAX_NAME_CHARACTERS = 80
+# The ATOFMS's peaks scatter over several of the fine bins, so that equal particles would seem unlike.
+UNIT_MASS_INSTRUMENTS = ("atofms",)
+_IONS_KEPT = 24
+_IONS_IN_A_NAME = 4
+# A class with fewer members never caught on, and one that is unused for so many particles is a thing of the past.
 _FLEETING_MEMBERS = 10
+_IDLE_PARTICLES = 10**6
+# Names follow more slowly than weights, so that they do not flicker.
+_NAME_MEMORY_PARTICLES = 500
 
 
 class Settings(Struct, frozen=True):
@@ -25,130 +31,178 @@ class Settings(Struct, frozen=True):
     unit_mass: bool = False
 
 
-class Vector(NamedTuple):
-    """A particle's spectra as a sparse vector of length 1."""
-
-    bins: Array
-    values: Array
-    ions: dict[str, float]
-
-
 class ParticleClass(Struct):
+    """Merged classes keep their own weights, and share an `id` and a `label`."""
+
     id: int
     members: int = 0
     last_used: int = 0
     ions: dict[str, float] = {}
+    # The user's name for it. Such a class stops learning, so that the name stays true.
+    label: str | None = None
 
     @property
     def name(self) -> str:
-        """Its two main positive and negative ions, or more of one polarity if the other has none."""
+        """The label; else its two main positive and negative ions, or more of one polarity if the other has none."""
+        if self.label is not None:
+            return self.label
         ranked = sorted(self.ions, key=lambda ion: -self.ions[ion])
-        sides = [[ion for ion in ranked if ion.endswith(sign)] for sign in "+-"]
-        return (
-            " ".join(ion for side in sides for ion in side[: _IONS_IN_A_NAME // (2 if all(sides) else 1)])
-            or "unlabelled peaks"
-        )
+        sides = [[ion for ion in ranked if ("-" in ion) == is_negative] for is_negative in (False, True)]
+        from_each = _IONS_IN_A_NAME // (2 if all(sides) else 1)
+        return " ".join(ion for side in sides for ion in side[:from_each]) or "unlabelled peaks"
+
+
+# A particle's class, and its similarity to it.
+Found = tuple[ParticleClass, float]
 
 
 class Model:
     def __init__(self, settings: Settings) -> None:
-        self.settings, self.next_id, self.seen = settings, 0, 0
+        self.settings = settings
+        self.next_id = 0
+        self.seen = 0
         self.classes: list[ParticleClass] = []
-        self._side_bins = 2 + (_MAX_MZ if settings.unit_mass else int(_MAX_MZ**0.5 / _STEP_U))
         # A class's weights are its column times its scale, so that learning touches only a particle's own bins.
-        self.columns = np.zeros((2 * self._side_bins, settings.max_classes), np.float32)
+        self.columns = np.zeros((bin_count(settings.unit_mass), settings.max_classes), np.float32)
         self.scales = np.ones(settings.max_classes)
 
     def vector_of(self, particle: Mapping[str, Any]) -> Vector | None:
-        """Of the calibrated spectra, weighted alike. Roots of areas keep one huge peak from deciding alone."""
-        weights: dict[int, float] = {}
-        ions: dict[str, float] = {}
-        for side, polarity in enumerate(POLARITIES):
-            spectrum = particle.get(polarity)
-            if not spectrum or spectrum["status"] != "calibrated":
-                continue
-            peaks = [
-                peak
-                for peak in zip(spectrum["mz"], spectrum["area"], spectrum["ion"], strict=True)
-                if peak[1] > 0 and peak[0] < _MAX_MZ
-            ]
-            total = sum(area for _, area, _ in peaks)
-            for mz, area, ion in peaks:
-                place = round(mz) if self.settings.unit_mass else math.sqrt(mz) / _STEP_U
-                # Shared between two bins, so that a peak on an edge is like its neighbours.
-                low, upper = side * self._side_bins + int(place), place % 1
-                weights[low] = weights.get(low, 0.0) + area / total * (1 - upper)
-                weights[low + 1] = weights.get(low + 1, 0.0) + area / total * upper
-                if ion and "[" not in ion and area > 0.02 * total:
-                    ions[ion] = area / total
-        if not weights:
-            return None
-        shares = np.fromiter(weights.values(), np.float32)
-        return Vector(np.fromiter(weights, np.int32), np.sqrt(shares / shares.sum()), ions)
+        return vectors_of(peaks_of(particle), 1, self.settings.unit_mass)[0]
 
     def nearest(self, vector: Vector) -> tuple[int, float]:
         """The place of the most similar class, and the cosine; -1 while there is none."""
         if not self.classes:
             return -1, 0.0
-        similarity = vector.values @ self.columns[vector.bins, : len(self.classes)] * self.scales[: len(self.classes)]
+        count = len(self.classes)
+        similarity = vector.values @ self.columns[vector.bins, :count] * self.scales[:count]
         place = int(similarity.argmax())
         return place, min(float(similarity[place]), 1.0)
 
-    def learn(self, vector: Vector) -> tuple[ParticleClass, float]:
-        """The particle's class and its similarity to it. Below the vigilance, there was no room for a new class."""
-        self.seen += 1
+    def assign(self, vector: Vector) -> Found | None:
+        """Without learning. None if no class is as similar as the vigilance asks."""
         place, similarity = self.nearest(vector)
-        if similarity >= self.settings.vigilance:
-            self._move(place, vector, similarity)
-        elif (free := self._free_place()) is not None:
-            place, similarity = free, 1.0
-            self._found(place, vector)
+        return (self.classes[place], similarity) if place >= 0 and similarity >= self.settings.vigilance else None
+
+    def learn(self, vector: Vector) -> Found | None:
+        """Where there is no room for a new class, the nearest is given; but None rather than one that a user named."""
+        place, similarity = self._learn_weights(vector)
         chosen = self.classes[place]
-        chosen.members, chosen.last_used = chosen.members + 1, self.seen
+        if similarity >= self.settings.vigilance:
+            _follow_ions(chosen, vector)
+        elif chosen.label is not None:
+            return None
         return chosen, similarity
 
-    def fit(self, vectors: Sequence[Vector], passes: int) -> list[tuple[ParticleClass, float]]:
-        """Learn in `passes` seeded random orders, then assign each vector. Classes are numbered by size."""
+    def fit(self, vectors: Sequence[Vector], passes: int) -> list[Found]:
+        """Learn in `passes` seeded random orders, then give each vector its nearest. Classes are numbered by size."""
         random = np.random.default_rng(0)
         for _ in range(passes):
             for particle_class in self.classes:
                 particle_class.members = min(particle_class.members, _FLEETING_MEMBERS)
             for index in random.permutation(len(vectors)).tolist():
-                self.learn(vectors[index])
+                self._learn_weights(vectors[index])
         nearest = list(map(self.nearest, vectors))
-        members = np.bincount([place for place, _ in nearest], minlength=len(self.classes))
-        for rank, place in enumerate(np.argsort(-members, kind="stable").tolist()):
-            self.classes[place].id, self.classes[place].members = rank, int(members[place])
-        return [(self.classes[place], similarity) for place, similarity in nearest]
+        found = [(self.classes[place], similarity) for place, similarity in nearest]
+        self._keep([place for place, _ in Counter(place for place, _ in nearest).most_common()])
+        for vector, (particle_class, _) in zip(vectors, found, strict=True):
+            particle_class.members += 1
+            _follow_ions(particle_class, vector, memory=len(vectors))
+        return found
+
+    def listed(self) -> list[ParticleClass]:
+        """A copy of each class, the largest first. Merged ones count as one."""
+        members: Counter[int] = Counter()
+        for part in self.classes:
+            members[part.id] += part.members
+        return [replace(self._parts(number)[0], members=count) for number, count in members.most_common()]
+
+    def rename(self, class_id: int, name: str) -> None:
+        name = name.strip()
+        if not (0 < len(name) <= MAX_NAME_CHARACTERS and name.isprintable()):
+            raise UserError(f"a class's name has 1 to {MAX_NAME_CHARACTERS} characters, on one line")
+        for part in self._parts(class_id):
+            part.label = name
+
+    def merge(self, class_ids: Iterable[int]) -> int:
+        """Returns the number that they now share: the lowest. They take its name, unless only another has a label."""
+        parts = [part for number in sorted(set(class_ids)) for part in self._parts(number)]
+        if not parts:
+            raise UserError("choose the classes to merge")
+        label = next((part.label for part in parts if part.label), parts[0].name)
+        for part in parts:
+            part.id = parts[0].id
+            part.label = label
+        return parts[0].id
+
+    def _parts(self, class_id: int) -> list[ParticleClass]:
+        if parts := [part for part in self.classes if part.id == class_id]:
+            return parts
+        raise UserError(f"there is no class {class_id}")
+
+    def _keep(self, places: list[int]) -> None:
+        """Drop all other classes, and number these in this order, with no members yet."""
+        self.columns[:, : len(places)] = self.columns[:, places]
+        self.columns[:, len(places) :] = 0
+        self.scales[: len(places)] = self.scales[places]
+        self.classes = [self.classes[place] for place in places]
+        self.next_id = len(places)
+        for number, particle_class in enumerate(self.classes):
+            particle_class.id = number
+            particle_class.members = 0
+            particle_class.ions = {}
+
+    def _learn_weights(self, vector: Vector) -> tuple[int, float]:
+        self.seen += 1
+        place, similarity = self.nearest(vector)
+        if similarity >= self.settings.vigilance:
+            if self.classes[place].label is None:
+                self._move(place, vector, similarity)
+        elif (free := self._free_place()) is not None:
+            self._found(free, vector)
+            place = free
+            similarity = 1.0
+        self.classes[place].members += 1
+        self.classes[place].last_used = self.seen
+        return place, similarity
 
     def _free_place(self) -> int | None:
         """When all are taken, the longest unused class goes, if it never caught on or has been idle for ages."""
         if len(self.classes) < self.settings.max_classes:
             return len(self.classes)
         spare = [
-            p for p, c in enumerate(self.classes) if c.members < _FLEETING_MEMBERS or self.seen - c.last_used > 10**6
+            place
+            for place, one in enumerate(self.classes)
+            if one.label is None and (one.members < _FLEETING_MEMBERS or self.seen - one.last_used > _IDLE_PARTICLES)
         ]
         return min(spare, key=lambda place: self.classes[place].last_used, default=None)
 
     def _found(self, place: int, vector: Vector) -> None:
         if place < len(self.classes):
             self.columns[:, place] = 0
-        self.classes[place : place + 1] = [ParticleClass(self.next_id, ions=dict(vector.ions))]
-        self.columns[vector.bins, place], self.scales[place] = vector.values, 1.0
+        self.classes[place : place + 1] = [ParticleClass(self.next_id)]
+        self.columns[vector.bins, place] = vector.values
+        self.scales[place] = 1.0
         self.next_id += 1
 
     def _move(self, place: int, vector: Vector, similarity: float) -> None:
-        rate, chosen = self.settings.learning_rate, self.classes[place]
+        """weights = (1 - rate) * weights + rate * vector, brought back to length 1."""
+        rate = self.settings.learning_rate
         self.columns[vector.bins, place] += rate / ((1 - rate) * self.scales[place]) * vector.values
-        self.scales[place] *= (1 - rate) / math.sqrt((1 - rate) ** 2 + rate**2 + 2 * rate * (1 - rate) * similarity)
+        length = math.sqrt((1 - rate) ** 2 + rate**2 + 2 * rate * (1 - rate) * similarity)
+        self.scales[place] *= (1 - rate) / length
+        # Before the column can overflow.
         if self.scales[place] < 1e-3:
             column = self.columns[:, place] / np.linalg.norm(self.columns[:, place])
-            self.columns[:, place], self.scales[place] = np.where(column > 1e-9, column, 0), 1.0
-        # Names follow more slowly than weights, so that they do not flicker.
-        rate = 1 / min(chosen.members + 1, 500)
-        ions = {ion: share * (1 - rate) for ion, share in chosen.ions.items()}
-        for ion, share in vector.ions.items():
-            ions[ion] = ions.get(ion, 0.0) + rate * share
-        chosen.ions = (
-            ions if len(ions) <= 2 * _IONS_KEPT else dict(sorted(ions.items(), key=lambda pair: -pair[1])[:_IONS_KEPT])
-        )
+            self.columns[:, place] = np.where(column > 1e-9, column, 0)
+            self.scales[place] = 1.0
+
+
+def _follow_ions(chosen: ParticleClass, vector: Vector, memory: int = _NAME_MEMORY_PARTICLES) -> None:
+    """Take a new member into the mean shares that name the class."""
+    rate = 1 / min(chosen.members, memory)
+    ions = {ion: share * (1 - rate) for ion, share in chosen.ions.items()}
+    for ion, share in vector.ions.items():
+        ions[ion] = ions.get(ion, 0.0) + rate * share
+    if len(ions) > 2 * _IONS_KEPT:
+        ions = dict(Counter(ions).most_common(_IONS_KEPT))
+    chosen.ions = ions

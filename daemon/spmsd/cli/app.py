@@ -8,6 +8,7 @@ import typer
 
 from spmsd import __version__
 from spmsd_client._support.errors import UserError
+from spmsd_client._support.logs import tolerate_any_text
 from spmsd_client._support.text import printable
 
 # Each is a module of this package with a function of the same name.
@@ -32,6 +33,7 @@ def _spmsd(
 
 
 def main() -> None:
+    tolerate_any_text()
     try:
         app(prog_name="spmsd")
     except UserError as error:

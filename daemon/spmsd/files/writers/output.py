@@ -23,11 +23,18 @@ _WRITERS = {
 }
 
 
-def check_output(path: Path, suffixes: Iterable[str] = _WRITERS) -> None:
+def check_output(path: Path, suffixes: Iterable[str] = _WRITERS, flag: str = "--out") -> None:
     if path.suffix.lower() not in suffixes:
-        raise UserError(f"--out: {path.name} must end in one of {', '.join(suffixes)}")
-    if path.is_dir() or not path.absolute().parent.is_dir():
-        raise UserError(f"--out: {path} " + ("is a folder" if path.is_dir() else "is in a folder that does not exist"))
+        raise UserError(f"{flag}: {path.name} must end in one of {', '.join(suffixes)}")
+    if path.is_dir():
+        raise UserError(f"{flag}: {path} is a folder")
+    if not path.absolute().parent.is_dir():
+        raise UserError(f"{flag}: {path} is in a folder that does not exist")
+
+
+def check_not_an_input(path: Path, inputs: Iterable[Path], flag: str = "--out") -> None:
+    if path.exists() and any(one.exists() and one.samefile(path) for one in inputs):
+        raise UserError(f"{flag}: {path} is an input; write to another file")
 
 
 def writes_from_tables(path: Path) -> bool:
