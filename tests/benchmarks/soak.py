@@ -10,7 +10,7 @@ from pathlib import Path
 
 import psutil
 
-from spmsd_client.outlet import Outlet
+from spmsd_client.sending.sockets import SenderSockets
 from tests.benchmarks.load import body, memory_mb
 from tests.station import Station
 from tests.support import wait_for
@@ -23,7 +23,7 @@ def soak(count):
         return (body(seq, step_s) for seq in range(first, min(last + 1, sent)))
 
     with tempfile.TemporaryDirectory() as folder, Station(Path(folder)) as station:
-        with closing(Outlet(station.input, station.backfill, recall, None, None)) as outlet:
+        with closing(SenderSockets(station.input, station.backfill, recall, None, None)) as outlet:
             station.launch(backfill=True, workers=2).wait_event("ready")
             began_at = time.monotonic()
             while sent < count:
@@ -37,7 +37,8 @@ def soak(count):
                 )
                 for seq in range(sent, min(sent + 2000, count)):
                     sent += 1
-                    outlet.send(("simulated", "simulated", seq), body(seq, step_s))
+                    outlet.offer(b"particle", body(seq, step_s))
+                    outlet.announce("simulated", "simulated", seq)
                     if victim == "daemon" and seq % 2000 == 1000:
                         station.daemon.kill()
                 if victim == "daemon":

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from spmsd_client import Publisher, Subscriber
-from spmsd_client.outlet import ResendStore
 from tests.station import particle
 from tests.support import wait_for
 
@@ -24,14 +23,6 @@ def test_what_is_sent_before_the_daemon_starts_is_fetched(station):
             assert [p["seq"] for p in take(subscriber, 700)] == list(range(700))
             assert subscriber.receive(0.2) is None
             assert subscriber.ask("status")["counters"]["lost"] == 0
-
-
-def test_the_store_is_bounded_and_gives_what_it_still_has():
-    store = ResendStore(0.01)
-    for seq in range(100):
-        store.keep(("s", "r", seq), b"%800d" % seq)
-    assert list(map(int, store.recall("s", "r", 0, 95))) == list(range(90, 96))
-    assert store.recall("s", "r", 0, 50) == store.recall("s", "other", 0, 99) == []
 
 
 def test_a_stalled_or_restarted_subscriber_misses_nothing(station, tmp_path):

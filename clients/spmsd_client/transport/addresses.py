@@ -56,7 +56,7 @@ def _address_of(host: str) -> str | None:
     lookup = _lookups.setdefault(host, _Lookup(ended_at=-_LOOK_AGAIN_AFTER_S))
     if lookup.ended_at is not None and time.monotonic() - lookup.ended_at >= _LOOK_AGAIN_AFTER_S:
         lookup.ended_at = None
-        threading.Thread(target=_look_up, args=(host, lookup), name="spmsd-lookup", daemon=True).start()
+        threading.Thread(target=_look_up, args=(host, lookup), name="resolve-host", daemon=True).start()
     return lookup.address
 
 

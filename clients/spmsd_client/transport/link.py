@@ -49,6 +49,10 @@ class Link:
         # While two sockets overlap: by message, how much more often the old one has had it than the new one.
         self._surplus: dict[int, int] = {}
         self._overlapped_at = 0.0
+        self._address: str | None = None
+        self._opened_at = 0.0
+        self._dropped_at: float | None = None
+        self._was_up = False
         self._open()
 
     def messages(self) -> Iterator[list[zmq.Frame]]:
@@ -122,7 +126,7 @@ class Link:
             raise
         self.sockets.append(socket)
         self._opened_at = self._heard_at = time.monotonic()
-        self._dropped_at: float | None = None
+        self._dropped_at = None
         self._was_up = False
 
     def _read_events(self, now: float) -> None:

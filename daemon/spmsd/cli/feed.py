@@ -4,10 +4,11 @@ from typing import Annotated
 import typer
 
 from spmsd.cli import options
-from spmsd.cli.session import Tally, read_options, stop_event
+from spmsd.cli.session import Tally, note, reading_options, stop_event
 from spmsd_client._support.errors import UserError
 
 
+@options.with_reading_flags
 def feed(
     paths: options.PathsArgument,
     bind: Annotated[str, typer.Option(metavar="ENDPOINT", help="Where to publish.")] = "tcp://127.0.0.1:5555",
@@ -27,10 +28,10 @@ def feed(
     ] = None,
     cal: options.CalOption = None,
     find_axis: options.FindAxisOption = False,
-    timezone: options.TimezoneOption = None,
-    date_order: options.DateOrderOption = None,
     secret_key: options.SecretKeyOption = None,
     allowed_keys: options.AllowedKeysOption = None,
+    *,
+    reading: options.ReadingFlags,
 ) -> None:
     """Publish files as an acquisition PC would."""
     from spmsd.files.follow.feeding import Feeding
@@ -40,9 +41,13 @@ def feed(
     configure_logging()
     if follow and len(paths) != 1:
         raise UserError("--follow takes one folder; its subfolders are followed too")
-    tally, reading = Tally(), read_options(timezone, date_order, cal, find_axis=find_axis, source=source, run=run)
+    tally = Tally()
+    on_note = (lambda guess: log.info("reading_note", note=guess)) if follow else note
     on_damage = (lambda origin, cause: log.warning("file_skipped", file=origin, cause=cause)) if follow else tally.skip
-    feeding = Feeding(bind, backfill, rate, secret_key, allowed_keys, reading, on_damage, stop_event())
+    read_with = reading_options(
+        reading, None, cal, on_note, find_axis=find_axis, source=source, run=run, growing=follow
+    )
+    feeding = Feeding(bind, backfill, rate, secret_key, allowed_keys, read_with, on_damage, stop_event())
     count = feeding.follow(paths[0], state_dir or default_state_dir(), settle) if follow else feeding.replay(paths)
     if not (count or follow or feeding.stop.is_set()):
         raise UserError("no particle could be read")

@@ -1,139 +1,218 @@
-"""Publishing a folder's particles as the instrument writes them, each once, across restarts."""
+"""Putting a folder's particles into the outbox as the instrument writes them, each once and in order of time."""
 
-import itertools
+import math
+import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Generator
+from contextlib import closing
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import partial
 from pathlib import Path
 
-from spmsd.files.follow.bookmarks import Bookmarks, Place
-from spmsd.files.follow.scanner import Scanner
-from spmsd.files.follow.sender import Sender
-from spmsd.files.readers.detect import detect, grouped, should_be_data
-from spmsd.files.readers.items import Item, ReadOptions, Skipped
-from spmsd.files.readers.reading import OnDamage, cause_of, items_of, packed
-from spmsd_client import wire
+from spmsd.files.follow.bookmarks import Bookmarks
+from spmsd.files.follow.file_reading import FileReading, Turn
+from spmsd.files.follow.merging import Candidate, in_order_of_time
+from spmsd.files.follow.outbox import Outbox
+from spmsd.files.follow.scanner import Scanner, Unread
+from spmsd.files.follow.upgrade import Upgrade
+from spmsd.files.readers.detect import detect, grouped, natural_order, should_be_data, without_derived
+from spmsd.files.readers.items import OnDamage, ReadOptions
+from spmsd.files.readers.reading import cause_of
 from spmsd_client._support.errors import Damaged, UserError
-from spmsd_client._support.logs import LimitedLog
+from spmsd_client._support.logs import LimitedLog, log
 
 _POLL_S = 0.2
-# How long a file has been unchanged decides what is made of it. Each stage is more final than the one before.
-_GROWING, _STILL, _SETTLED, _ABANDONED = range(4)
-_STILL_S, _ABANDONED_FACTOR = 0.15, 6
-_RESENT_AFTER_A_CRASH = 200
+_STILL_S = 0.15
+_ABANDONED_SETTLES = 6
+_OPEN_WHILE_FULL_S = 1.0
+_RETRY_S = 1.0
+# Work that must be done again and again is followed by a rest this many times as long.
+_REST_FACTOR = 4
+_LONGEST_REST_S = 10.0
+# A particle this near the present is live, and its incomplete file holds up no other.
+_LIVE_S = 60.0
+# FAT and some shares keep a file's time so coarsely that a second change can leave it as it was.
+_COARSE_TIME_NS = 10**7
+_TELL_OF_KNOWN_EVERY_S = 60.0
+
+_Group = tuple[str, ...]
 
 
+class _Quiet(IntEnum):
+    """How long a file has been unchanged decides what is made of it."""
+
+    GROWING = 0
+    STILL = 1
+    SETTLED = 2
+    ABANDONED = 3
+
+
+@dataclass
+class _Attempts:
+    """What came of reading a file, or the two of a particle."""
+
+    files: dict[str, Unread]
+    candidate: Candidate
+    quiet: _Quiet = _Quiet.GROWING
+    ended_with: _Quiet | None = None
+    retry_at: float = 0.0
+    damage: str | None = None
+    tell_of_damage_at: float = 0.0
+
+    @property
+    def noticed_at(self) -> float:
+        return min(file.noticed_at for file in self.files.values())
+
+
+@dataclass
 class Follower:
-    def __init__(
-        self, root: Path, options: ReadOptions, bookmarks: Bookmarks, settle_s: float, on_damage: OnDamage
-    ) -> None:
-        """After `settle_s` without change, a particle is sent without its other polarity or further rows."""
-        self._root, self._options, self._bookmarks, self._on_damage = root, options, bookmarks, on_damage
-        self._stage_ends_s = (_STILL_S, settle_s, _ABANDONED_FACTOR * settle_s)
-        self._scanner, self._log = Scanner(root, bookmarks.finished_names), LimitedLog(1)
+    root: Path
+    options: ReadOptions
+    bookmarks: Bookmarks
+    outbox: Outbox
+    scanner: Scanner
+    upgrade: Upgrade
+    # After so long without change, a particle is sent without its other polarity or further rows.
+    settle_s: float
+    on_damage: OnDamage
+    stop: threading.Event
 
-    def run(self, sender: Sender, has_backfill: bool) -> None:
-        bookmarks = self._bookmarks
-        if not (bookmarks.stopped_cleanly or has_backfill):
-            # Some may have died in the socket, and cannot be asked for. The daemon drops those that it has.
-            for body in self.recall(
-                bookmarks.source, bookmarks.run, bookmarks.next_seq - _RESENT_AFTER_A_CRASH, bookmarks.next_seq
-            ):
-                if sender.wait_for_turn():
-                    sender.send((bookmarks.source, bookmarks.run, wire.peek(body).seq), body)
-        pause_s = 0.0
-        while not sender.stop.wait(pause_s):
-            started_at = time.monotonic()
-            self._scanner.scan()
-            self._options.sidecars.refresh()
-            scanned_at = time.monotonic()
-            for folder, files in self._scanner.files.items():
-                for group in grouped(self._root / folder / name for name in files):
-                    if not sender.stop.is_set():
-                        self._consider(folder, group, scanned_at, sender)
-            sender.notifier.feed_watchdog()
-            pause_s = max(_POLL_S, 3 * (scanned_at - started_at))
+    def __post_init__(self) -> None:
+        self._attempts: dict[_Group, _Attempts] = {}
+        self._unpaired: set[str] = set()
+        self._log = LimitedLog(1)
+        self._known_count = 0
+        self._tell_of_known_at = 0.0
 
-    def recall(self, source: str, run: str, first: int, last: int) -> Iterator[bytes]:
-        """Sent particles, read from their files again. Those whose files are gone are left out."""
-        if (source, run) != (self._bookmarks.source, self._bookmarks.run):
-            return
-        # An unreachable share is an error, so that the daemon asks again and does not give the particles up.
-        self._root.stat()
-        while rows := self._bookmarks.sent(first, last, 500):
-            first = rows[-1].seq + 1
-            for (folder, names), same in itertools.groupby(rows, lambda row: (row.folder, row.names)):
-                wanted = list(same)
-                seq_at = {row.place.items: row.seq for row in wanted}
-                try:
-                    for place, _, item in self._items([self._root / folder / name for name in names], wanted[0].place):
-                        if place.items in seq_at and isinstance(item, Item):
-                            yield self._packed(item, seq_at[place.items])
-                        if place.items >= wanted[-1].place.items:
-                            break
-                except (ValueError, OSError):
-                    continue
+    def run(self) -> None:
+        rest_s = 0.0
+        while not self.stop.wait(rest_s):
+            rest_s = max(self.step(), _POLL_S)
 
-    def _consider(self, folder: str, paths: list[Path], now: float, sender: Sender) -> None:
-        files = [self._scanner.files[folder][path.name] for path in paths]
-        stage = sum(now - max(file.changed_at for file in files) >= end_s for end_s in self._stage_ends_s)
-        if all(file.read_with >= stage for file in files):
+    def step(self) -> float:
+        """Look at the folder, and read what is ready while the outbox has room. Returns the rest that is due."""
+        started_s = time.thread_time()
+        for path in self.scanner.scan():
+            self.bookmarks.forget(path)
+        rest_s = min(_REST_FACTOR * (time.thread_time() - started_s), _LONGEST_REST_S)
+        not_upgraded = self.upgrade.step(self.scanner.is_away)
+        is_through = not (self.scanner.is_away or self.outbox.is_full) and self._read(self._due(not_upgraded))
+        self.bookmarks.commit()
+        if is_through and not not_upgraded and self.scanner.swept_at is not None:
+            self.bookmarks.note_read_through(self.scanner.swept_at)
+        if self._known_count and self.scanner.now >= self._tell_of_known_at:
+            log.info("already_sent", particles=self._known_count, cause="their files were moved, copied or rewritten")
+            self._known_count = 0
+            self._tell_of_known_at = self.scanner.now + _TELL_OF_KNOWN_EVERY_S
+        return rest_s
+
+    def _due(self, left_out: set[str]) -> list[_Attempts]:
+        paths = self.scanner.unread.keys() - left_out
+        self._unpaired &= paths
+        in_order = map(Path, sorted(paths - self._unpaired, key=natural_order))
+        groups = [tuple(path.as_posix() for path in group) for group in grouped(in_order)]
+        groups += [(path,) for path in self._unpaired]
+        self._attempts = {group: self._attempts_on(group) for group in groups}
+        return list(filter(self._is_due, self._attempts.values()))
+
+    def _attempts_on(self, group: _Group) -> _Attempts:
+        files = {path: self.scanner.unread[path] for path in group}
+        attempts = self._attempts.get(group) or _Attempts(files, Candidate(partial(self._turns, group), None))
+        if attempts.files != files:
+            attempts.files = files
+            attempts.ended_with = attempts.candidate.next_time = None
+        quiet_s = self.scanner.now - max(file.changed_at for file in files.values())
+        ends_s = (_STILL_S, self.settle_s, _ABANDONED_SETTLES * self.settle_s)
+        attempts.quiet = _Quiet(sum(quiet_s >= end_s for end_s in ends_s))
+        return attempts
+
+    def _is_due(self, attempts: _Attempts) -> bool:
+        # Files that appear together are first read together, whatever their format.
+        due_at = max(attempts.noticed_at + _STILL_S, attempts.retry_at)
+        return attempts.ended_with != attempts.quiet and self.scanner.now >= due_at
+
+    def _read(self, due: list[_Attempts]) -> bool:
+        """False if it stopped short."""
+        self.options.sidecars.refresh()
+        with closing(in_order_of_time([attempts.candidate for attempts in due])) as turns:
+            for number, turn in turns:
+                if turn.must_wait and self._holds_up_others(due[number], turn):
+                    return False
+                if self.stop.is_set() or not self.outbox.wait_for_room(_OPEN_WHILE_FULL_S):
+                    return False
+        return True
+
+    def _holds_up_others(self, attempts: _Attempts, turn: Turn) -> bool:
+        is_live = abs(turn.time - time.time()) < _LIVE_S
+        keeps_changing = self.scanner.now - attempts.noticed_at > 2 * self.settle_s
+        return not (is_live or keeps_changing)
+
+    def _turns(self, group: _Group) -> Generator[Turn, None, None]:
+        attempts = self._attempts[group]
+        if self.stop.is_set():
             return
         try:
-            self._publish(folder, paths, stage, files[0].size_bytes, sender)
+            yield from self._turns_of_files(group, attempts)
         except Damaged as error:
-            # Half-written looks just like damaged, until the file has long been left alone.
-            if stage == _ABANDONED and len(paths) > 1:
-                for path in paths:
-                    self._consider(folder, [path], now, sender)
-            elif stage == _ABANDONED and should_be_data(paths[0]):
-                self._on_damage(str(paths[0]), str(error))
+            self._note_damage(group, attempts, str(error))
+        except FileNotFoundError:
+            attempts.retry_at = self.scanner.now + _STILL_S
         except (OSError, UserError) as error:
-            # Locked by its writer, on a share that is away, or beside a half-written .cal: it is tried again.
-            self._log.warning("file_unreadable", file=str(paths[0]), error=cause_of(error))
+            # Locked by its writer, on a share that is away, or beside a half-written .cal.
+            self._log.warning("file_unreadable", file=str(self.root / group[0]), error=cause_of(error))
+            attempts.retry_at = time.monotonic() + _RETRY_S
+        self.bookmarks.commit_if_due()
+
+    def _turns_of_files(self, group: _Group, attempts: _Attempts) -> Generator[Turn, None, None]:
+        known = detect(self.root / group[0])
+        if len(group) > 1 and not known.one_particle:
+            self._unpaired.update(group)
             return
-        for file in files:
-            file.read_with = stage
-
-    def _publish(self, folder: str, paths: list[Path], stage: int, size_bytes: int, sender: Sender) -> None:
-        one_particle, names = detect(paths[0]).one_particle, [path.name for path in paths]
-        if one_particle and stage == _GROWING:
+        if known.one_particle and attempts.quiet == _Quiet.GROWING:
             return
-        for place, after, item in self._items(paths, self._bookmarks.place_in(folder, names[0], size_bytes)):
-            if stage < _SETTLED and (item.may_grow if isinstance(item, Item) else item.end_byte is None):
+        is_settled = attempts.quiet >= _Quiet.SETTLED
+        reading = FileReading(
+            self.root, attempts.files, known, self.options, self.bookmarks, self.on_damage, is_settled
+        )
+        if group[0].lower().endswith(".pkl"):
+            reading.is_derived = Path(group[0]).name not in without_derived(self.scanner.names_beside(group[0]))
+            # Its traces may be still to come.
+            if not self.bookmarks.mark_of(group[0]) and self.scanner.now - attempts.noticed_at < self.settle_s:
                 return
-            seq, body = self._bookmarks.next_seq, None
-            try:
-                if isinstance(item, Skipped):
-                    raise ValueError(item.cause)
-                wire.decode_particle(candidate := self._packed(item, seq))
-                body = candidate
-            except (ValueError, TypeError, OverflowError) as error:
-                self._on_damage(str(paths[0]), str(error))
-            if not sender.wait_for_turn():
-                return
-            # Noted before it is sent: a number that was noted can be asked for, one that was not would be given twice.
-            self._bookmarks.advance(folder, names, size_bytes, after, one_particle, place if body else None)
-            if body and not sender.send((self._bookmarks.source, self._bookmarks.run, seq), body):
-                self._bookmarks.interrupted = True
-        for name in names if one_particle else ():
-            del self._scanner.files[folder][name]
+        started_s = time.thread_time()
+        yield from reading.turns()
+        mark = self.bookmarks.mark_of(group[0])
+        if not known.one_particle and mark and mark.last_end_byte is None:
+            attempts.retry_at = time.monotonic() + min(_REST_FACTOR * (time.thread_time() - started_s), _LONGEST_REST_S)
+        self._known_count += reading.known_count if attempts.ended_with is None else 0
+        attempts.ended_with = attempts.quiet
+        attempts.damage = None
+        is_time_coarse = any(file.status.st_mtime_ns % _COARSE_TIME_NS == 0 for file in attempts.files.values())
+        if reading.is_complete and (is_settled or not is_time_coarse):
+            self._finish(group)
 
-    def _items(self, paths: list[Path], start: Place) -> Iterator[tuple[Place, Place, Item | Skipped]]:
-        """From a place on, each item with the places before and after it."""
-        known, place = detect(paths[0]), start
-        try:
-            items: Iterator[Item | Skipped]
-            if start.byte is None:
-                items = itertools.islice(items_of(paths, known, self._options), start.items, None)
-            else:
-                items = items_of(paths, known, self._options, start_byte=start.byte)
-            for item in items:
-                before, place = place, Place(place.items + 1, item.end_byte)
-                yield before, place, item
-        except Damaged as error:
-            if isinstance(error.__cause__, OSError) and error.__cause__.errno:
-                raise error.__cause__ from None
-            raise
+    def _note_damage(self, group: _Group, attempts: _Attempts, damage: str) -> None:
+        """Half-written looks just like damaged, until the file has long been left alone, or has grown in vain."""
+        attempts.ended_with = attempts.quiet
+        is_abandoned = attempts.quiet == _Quiet.ABANDONED
+        if damage != attempts.damage:
+            attempts.damage = damage
+            attempts.tell_of_damage_at = self.scanner.now + _ABANDONED_SETTLES * self.settle_s
+        if len(group) > 1:
+            # One polarity's file may be sound.
+            self._unpaired.update(group if is_abandoned else ())
+            return
+        is_untold = attempts.tell_of_damage_at < math.inf
+        if is_untold and (is_abandoned or self.scanner.now >= attempts.tell_of_damage_at):
+            attempts.tell_of_damage_at = math.inf
+            if should_be_data(Path(group[0])):
+                self.on_damage(str(self.root / group[0]), damage)
+        if is_abandoned:
+            self.bookmarks.note_damage(group[0])
+            self._finish(group)
 
-    def _packed(self, item: Item, seq: int) -> bytes:
-        return packed(item, self._options, source=self._bookmarks.source, run=self._bookmarks.run, seq=seq)
+    def _finish(self, group: _Group) -> None:
+        for path in group:
+            self.bookmarks.finish(path, self.scanner.unread[path].status)
+            self.scanner.finish(path)

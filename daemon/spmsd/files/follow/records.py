@@ -1,0 +1,64 @@
+"""A file's particles and misses, each with its place and a digest of its content."""
+
+import hashlib
+import os
+from collections.abc import Generator
+from contextlib import closing
+from pathlib import Path
+from typing import NamedTuple
+
+from spmsd.files.readers.detect import Format
+from spmsd.files.readers.items import Item, Miss, ReadOptions, Skipped
+from spmsd.files.readers.reading import identity, items_of
+from spmsd_client._support.errors import Damaged
+
+_DIGEST_BYTES = 16
+
+
+class Place(NamedTuple):
+    """In a file: after so many items; and, in a format that can be read on from there, at this byte."""
+
+    item: int = 0
+    byte: int | None = None
+
+
+class Record(NamedTuple):
+    item: Item | Miss | Skipped
+    digest: bytes
+    place: Place
+
+
+def stamp_of(status: os.stat_result) -> str:
+    """Changes when a file does. The time of change shows a copy that kept the size and the date."""
+    return f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
+
+
+def file_digest(path: Path) -> bytes:
+    """Of a file that is one particle, or one polarity of it."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").digest()[:_DIGEST_BYTES]
+
+
+def records_of(paths: list[Path], known: Format, options: ReadOptions, start: Place) -> Generator[Record, None, None]:
+    """From `start` on, or from the beginning if that has no byte. Raises Damaged, and OSError for a passing fault."""
+    place = start if start.byte else Place()
+    digest = b""
+    try:
+        with closing(items_of(paths, known, options, **({"start_byte": start.byte} if start.byte else {}))) as items:
+            for item in items:
+                if isinstance(item, Skipped):
+                    # Known by what it follows, as its cause names a line that depends on where the reading began.
+                    digest = digest_of_damage(digest or ascii(item.cause).encode())
+                else:
+                    digest = identity(item)
+                yield Record(item, digest, place)
+                place = Place(place.item + 1, item.end_byte)
+    except Damaged as error:
+        if isinstance(error.__cause__, OSError) and error.__cause__.errno:
+            raise error.__cause__ from None
+        raise
+
+
+def digest_of_damage(digest: bytes, kind: bytes = b"skipped") -> bytes:
+    """Remembered so that damage is named once. It is no particle's, so one that was refused can still be sent."""
+    return hashlib.sha256(kind + digest).digest()[:_DIGEST_BYTES]
