@@ -17,7 +17,7 @@ import zmq
 
 from spmsd.simulator.instrument import SimulatedInstrument
 from spmsd_client import wire
-from spmsd_client.transport.asker import Asker
+from spmsd_client.transport.requester import Requester
 from tests.support import free_endpoint, free_port, wait_for
 
 START = 1_617_235_200.0
@@ -97,8 +97,16 @@ class Station:
         self.http = f"127.0.0.1:{free_port()}"
         self.context = zmq.Context()
         self.context.linger = self.context.sndhwm = self.context.rcvhwm = 0
-        self.kept, self.heard, self.commands, self.socket, self.daemon = {}, {}, [], None, None
-        self._changed, self._closing, self._threads = threading.Condition(), threading.Event(), []
+        self.kept = {}
+        self.unreadable = ()  # seqs that the backfill has, but cannot read for now
+        self.refusal_count = 0
+        self.heard = {}
+        self.commands = []
+        self.socket = None
+        self.daemon = None
+        self._changed = threading.Condition()
+        self._closing = threading.Event()
+        self._threads = []
 
     def __enter__(self):
         return self
@@ -120,6 +128,8 @@ class Station:
             self.config.write_text(config or "")
         places = {"input": self.input, "publish": self.publish, "query": self.query, "http": self.http}
         places |= {"state-dir": self.state, "config": self.config, "workers": workers}
+        if any(str(flag).startswith("--follow") for flag in flags):
+            del places["input"]
         places |= {"backfill": self.backfill} if backfill else {}
         self.daemon = self.run("run", *(f"--{name}={value}" for name, value in places.items()), *flags, env=env)
         return self.daemon
@@ -185,8 +195,8 @@ class Station:
         return found(self.wait("alert", found))[0]
 
     def ask(self, op, **fields):
-        with closing(Asker(self.context, self.query, None)) as asker:
-            return asker.ask({"op": op, **fields}, 30)
+        with closing(Requester(self.context, self.query, None)) as requester:
+            return requester.ask({"op": op, **fields}, 30)
 
     def stored(self):
         particles = []
@@ -202,7 +212,14 @@ class Station:
         return sum(float(value) for labels, value in rows if label in labels)
 
     def workers(self):
-        return psutil.Process(self.daemon.process.pid).children()
+        return self.children("spmsd.service.workers.worker")
+
+    def children(self, argument):
+        found = []
+        for child in psutil.Process(self.daemon.process.pid).children():
+            with suppress(psutil.NoSuchProcess):
+                found += [child] * (argument in child.cmdline())
+        return found
 
     def _listen(self):
         with self.context.socket(zmq.SUB) as socket:
@@ -220,6 +237,11 @@ class Station:
             socket.bind(self.backfill)
             while not self._closing.is_set():
                 if socket.poll(50):
-                    asked = wire.decode(socket.recv())
-                    keys = ((asked["source"], asked["run"], seq) for seq in range(asked["first"], asked["last"] + 1))
-                    socket.send(wire.encode({"particles": [self.kept[key] for key in keys if key in self.kept][:200]}))
+                    socket.send(wire.encode(self._answer(wire.decode(socket.recv()))))
+
+    def _answer(self, asked):
+        if asked["first"] in self.unreadable:
+            self.refusal_count += 1
+            return {"error": "the share is away", "retry": True}
+        keys = ((asked["source"], asked["run"], seq) for seq in range(asked["first"], asked["last"] + 1))
+        return {"particles": [self.kept[key] for key in keys if key in self.kept][:200]}

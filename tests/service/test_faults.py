@@ -2,6 +2,7 @@
 
 import random
 import resource
+import signal
 import socket
 import sqlite3
 import threading
@@ -160,7 +161,8 @@ def test_without_backfill_gaps_and_a_lost_tail_are_counted_and_logged(station):
     station.send(particle(seq) for seq in (*range(10), *range(15, 20)))
     station.heartbeat(22)
     settle(station, 23)
-    assert [(e["first"], e["last"]) for e in station.daemon.events("particles_lost")] == [(10, 14), (20, 22)]
+    assert [(loss["first"], loss["last"]) for loss in station.wait("lost", 2)] == [(10, 14), (20, 22)]
+    assert station.daemon.wait_event("particles_lost", 2)["count"] == 3
     assert station.metric("particles_lost_total") == 8
     station.wait_alert("particles_lost", "resolved")
     assert station.wait_alert("source_silent")["source"] == "ship-1"
@@ -172,6 +174,20 @@ def test_a_backfill_that_never_answers_is_given_up(station):
     station.start(f"--backfill=tcp://127.0.0.1:{free_port()}", config="[limits]\nbackfill_patience_s = 1")
     station.send([particle(0), particle(5)])
     assert len(settle(station, 6)) == 2
+
+
+def test_a_long_loss_is_told_once_and_a_gap_that_cannot_be_read_yet_is_not_given_up(station):
+    station.unreadable = range(3000, 3010)
+    station.start(backfill=True, config="[limits]\nbackfill_patience_s = 0.5")
+    station.keep(map(particle, range(3000, 3030)))
+    station.send([particle(2999), particle(3010), particle(3030)])
+    alert = station.wait_alert("particles_lost")
+    assert (alert["source"], alert["message"].split()[0]) == ("ship-1", "2,999")
+    assert [(loss["first"], loss["last"]) for loss in station.ask("events", kind="lost")["events"]] == [(0, 2998)]
+    station.wait("particle", 22)
+    wait_for(lambda: station.refusal_count >= 3)
+    station.unreadable = ()
+    assert len(settle(station, 3031)) == 32
 
 
 def test_a_deadly_particle_is_published_as_failed(station, tmp_path):
@@ -222,6 +238,28 @@ def test_a_full_disk_raises_an_alert_and_the_stream_goes_on(station):
     station.daemon.kill()
     station.start()
     assert len(station.stored()) == 200
+
+
+def test_what_a_stop_leaves_unstored_or_uncalibrated_is_fetched_again_or_counted(station):
+    station.start(backfill=True)
+    station.send(map(particle, range(10)))
+    station.wait("particle", 10)
+    limit_file_size(station, 1000)
+    station.send(map(particle, range(10, 50)))
+    station.wait("particle", 50)
+    station.workers()[0].suspend()
+    station.send(map(particle, range(50, 60)))
+    wait_for(lambda: station.ask("status")["counters"]["waiting"] == 10)
+    station.daemon.process.terminate()
+    station.daemon.wait_event("draining")
+    station.daemon.process.send_signal(signal.SIGINT)
+    assert station.daemon.wait() == 1
+    assert station.daemon.wait_event("particles_not_stored")["count"] == 40
+
+    station.keep(map(particle, range(30, 60)))
+    station.start(backfill=True)
+    assert [stored["seq"] for stored in settle(station, 60)] == [*range(10), *range(30, 60)]
+    assert station.ask("counts", window=600)["particles"] == 40
 
 
 @pytest.mark.parametrize("damaged", [slice(0, 100), slice(8192, 10**9)])

@@ -72,7 +72,7 @@ def _tidied(value: Any, kind: inspect.Type, origin: str, key: str) -> Any:
         return value.strip().lower()
     if not (isinstance(kind, inspect.StructType) and isinstance(value, dict)):
         return value
-    fields = {field.name: field.type for field in kind.fields}
+    fields = {field.encode_name: field.type for field in kind.fields}
     tidied = {}
     for written, inner in value.items():
         name = written.lower().replace("-", "_")

@@ -73,5 +73,6 @@ class Health:
             self._notifier.send("READY=1")
 
     def note_stopping(self) -> None:
-        self._is_stopping = True
-        self._notifier.send("STOPPING=1")
+        if not self._is_stopping:
+            self._is_stopping = True
+            self._notifier.send("STOPPING=1")

@@ -7,7 +7,7 @@ from spmsd.service.loop_calls import Stopping
 from spmsd_client._support.logs import log
 
 # Names of threads that end when their one job is done. "Dummy" stands for a thread that a library's C code started.
-_PASSING_THREADS = ("resolve", "Dummy")
+_PASSING_THREADS = ("spmsd-lookup", "Dummy")
 
 
 class Threads:

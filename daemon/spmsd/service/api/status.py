@@ -7,6 +7,7 @@ import numpy as np
 
 from spmsd import __version__
 from spmsd.calibration.prior import PRIOR, current_axis
+from spmsd.notify.notifier import Notifier
 from spmsd.particle import STATUSES
 from spmsd.service.api.live import monitor_status
 from spmsd.service.counters import Counters
@@ -30,6 +31,7 @@ class Reporting(Protocol):
     dispatcher: Dispatcher
     ledger: Ledger
     storage: Storage
+    notifier: Notifier
     monitoring: MonitorFeed
 
 
@@ -43,6 +45,7 @@ def status_of(parts: Reporting) -> dict[str, Any]:
         "version": __version__,
         "note": config.note,
         "instrument": config.instrument,
+        "instrument_stated_by": parts.settings.preset_stated_by,
         "method": config.method,
         "ready": parts.health.unready_cause is None,
         "unready_cause": parts.health.unready_cause,
@@ -58,7 +61,8 @@ def status_of(parts: Reporting) -> dict[str, Any]:
         "markers": {name: parts.counters.markers[name] for name in parts.settings.markers},
         "alerts": msgspec.to_builtins(ledger.board.active),
         "workers": {"wanted": pool.size, "warm": pool.warm_count, "restarts": pool.restart_count},
-        "inputs": {link.endpoint: link.connected for link in parts.intake.links},
+        "inputs": parts.intake.connected,
+        "notify": parts.notifier.status(),
         "journal": parts.storage.status(),
     }
     monitored = monitor_status(parts.monitoring)
@@ -88,7 +92,7 @@ def _spectrum_counts(counters: Counters) -> dict[str, dict[str, int]]:
 
 
 def _add_axes(source_status: dict[str, Any], dispatcher: Dispatcher, source: str) -> None:
-    learned = dispatcher.learned.get(source)
+    learned = dispatcher.learning.by_source.get(source)
     for number, polarity in enumerate(POLARITIES):
         axis = current_axis(np.frombuffer(learned.priors, PRIOR)[number]) if learned else None
         source_status[polarity]["axis"] = msgspec.to_builtins(axis)

@@ -9,6 +9,7 @@ from msgspec import Struct
 
 MAX_RUNS = 256
 MAX_GAPS = 1000
+ANY_SEQ = 2**63  # past the last that there can be
 # A leap this long is believed only once a second message agrees.
 _ABSURD_LEAP = 10**8
 
@@ -58,13 +59,18 @@ class Ranges(Struct):
 
     def remove(self, first: int, last: int) -> list[tuple[int, int]]:
         """Returns the parts that were there."""
-        start = end = max(bisect_right(self.spans, (first, 2**63)) - 1, 0)
-        removed, kept = [], []
+        start = max(bisect_right(self.spans, (first, ANY_SEQ)) - 1, 0)
+        end = start
+        removed = []
+        kept = []
         while end < len(self.spans) and self.spans[end][0] <= last:
             low, high = self.spans[end]
             if high >= first:
                 removed.append((max(low, first), min(high, last)))
-            kept += [span for span in ((low, min(high, first - 1)), (max(low, last + 1), high)) if span[0] <= span[1]]
+            if low < first:
+                kept.append((low, min(high, first - 1)))
+            if high > last:
+                kept.append((max(low, last + 1), high))
             end += 1
         self.spans[start:end] = kept
         return removed
@@ -88,7 +94,8 @@ class GapTracker:
     def __init__(self, runs: list[Run], stored: Stored, on_loss: Callable[[Loss], None]) -> None:
         self.runs = {(run.source, run.run): run for run in runs}
         self.recovered_count = 0
-        self._stored, self._on_loss = stored, on_loss
+        self._stored = stored
+        self._on_loss = on_loss
 
     @property
     def missing_count(self) -> int:
@@ -99,7 +106,7 @@ class GapTracker:
         run = self.runs.pop((source, name), None)
         if run is None:
             if len(self.runs) >= MAX_RUNS:
-                self.give_up(self.runs.pop(next(iter(self.runs))), 0, 2**63, "too many runs are open")
+                self.give_up(self.runs.pop(next(iter(self.runs))), 0, ANY_SEQ, "too many runs are open")
             last_seq = self._stored.last_seq(source, name)
             run = Run(source, name, input, Ranges(), Ranges(), 0 if last_seq is None else last_seq + 1)
         run.input = input or run.input
@@ -108,7 +115,9 @@ class GapTracker:
 
     def arrive(self, run: Run, seq: int, time: float, fingerprint: int) -> Arrival:
         if seq == run.next_seq:
-            run.next_seq, run.last_time, run.odd_seq = seq + 1, time, None
+            run.next_seq = seq + 1
+            run.last_time = time
+            run.odd_seq = None
             return Arrival.NEW
         if run.next_seq < seq <= run.next_seq + _ABSURD_LEAP:
             self._expect_up_to(run, seq - 1)
@@ -152,8 +161,9 @@ class GapTracker:
             self.give_up(run, *run.missing.spans[0], "too many gaps are open")
 
     def _start_again(self, run: Run, first_seen: int) -> None:
-        self.give_up(run, 0, 2**63, "the sender started its numbering again")
+        self.give_up(run, 0, ANY_SEQ, "the sender started its numbering again")
         # After an absurd leap the numbers between never existed.
-        run.next_seq, run.lost = (0 if first_seen < run.next_seq else first_seen), Ranges()
+        run.next_seq = 0 if first_seen < run.next_seq else first_seen
+        run.lost = Ranges()
         self._expect_up_to(run, first_seen - 1)
         run.next_seq = first_seen + 1

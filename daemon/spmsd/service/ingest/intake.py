@@ -1,39 +1,56 @@
 """The input sockets, read into the dispatcher for as long as it has room."""
 
 import time
+from collections.abc import Callable
+from typing import NamedTuple
 
-from spmsd.config import Config
+from spmsd.config import LimitSettings
 from spmsd.service.counters import Counters
+from spmsd.service.ingest.inputs import Input
 from spmsd.service.workers.dispatcher import Arrived, Dispatcher, Note
 from spmsd_client import wire
 from spmsd_client._support.logs import LimitedLog, log
-from spmsd_client.transport.keys import ClientKeys, client_keys
+from spmsd_client.transport.addresses import is_local
 from spmsd_client.transport.link import Link
-from spmsd_client.transport.sockets import Context, Socket, is_local
+from spmsd_client.transport.sockets import Context, Socket
 from spmsd_client.wire.limits import MAX_MESSAGE_BYTES
 
 # A frame between the limit on messages and this is refused in place. A larger one makes libzmq cut the link.
 MAX_FRAME_BYTES = 2 * MAX_MESSAGE_BYTES
-_SOCKET_QUEUE = 64
+_SOCKET_OPTIONS = {"maxmsgsize": MAX_FRAME_BYTES, "rcvhwm": 64}
 _READ_AT_ONCE = 512
 
+# Takes a particle's source, the preset that it states, and the time.
+HearPreset = Callable[[str, str | None, float], None]
 
-def input_keys(config: Config, number: int) -> ClientKeys | None:
-    server_key = config.security.input_keys[number : number + 1]
-    return client_keys(config.security.secret_key, server_key[0]) if any(server_key) else None
+
+class Heard(NamedTuple):
+    heartbeat: wire.Heartbeat
+    input: str
 
 
 class Intake:
-    def __init__(self, context: Context, config: Config, dispatcher: Dispatcher, counters: Counters) -> None:
-        self._dispatcher, self._counters, self._log = dispatcher, counters, LimitedLog(1)
-        self._most_bytes = config.limits.queue_mb * 2**20
-        self.links: list[Link] = []
-        for number, endpoint in enumerate(config.input):
-            keys = input_keys(config, number)
-            if keys is None and not is_local(endpoint):
-                log.warning("open_address_without_keys", endpoint=endpoint, advice="this input is not encrypted")
-            options = {"maxmsgsize": MAX_FRAME_BYTES, "rcvhwm": _SOCKET_QUEUE}
-            self.links.append(Link(context, endpoint, keys, config.limits.silent_link_s, (b"",), False, **options))
+    def __init__(
+        self,
+        context: Context,
+        inputs: list[Input],
+        limits: LimitSettings,
+        dispatcher: Dispatcher,
+        counters: Counters,
+        hear_preset: HearPreset,
+    ) -> None:
+        self._dispatcher = dispatcher
+        self._counters = counters
+        self._hear_preset = hear_preset
+        self._log = LimitedLog(1)
+        self._most_bytes = limits.queue_mb * 2**20
+        self._links: list[tuple[str, Link]] = []
+        try:
+            for input in inputs:
+                self._links.append((input.name, _open_link(context, input, limits.silent_link_s)))
+        except BaseException:
+            self.close()
+            raise
 
     @property
     def is_full(self) -> bool:
@@ -43,26 +60,23 @@ class Intake:
     def fill(self) -> float:
         return min(self._dispatcher.size_bytes / self._most_bytes, 1.0)
 
+    @property
+    def connected(self) -> dict[str, bool]:
+        """By the input's name."""
+        return {name: link.connected for name, link in self._links}
+
     def sockets(self) -> list[Socket]:
         """Those to wait on. While the queue is full there are none: the sender keeps what it can, the rest is a gap."""
-        return [] if self.is_full else [socket for link in self.links for socket in link.sockets]
+        return [] if self.is_full else [socket for _, link in self._links for socket in link.sockets]
 
     def read(self) -> int:
-        now, total = time.monotonic(), 0
-        for link in self.links:
-            for count, frames in enumerate(() if self.is_full else link.messages(), 1):
-                total += 1
-                topic = frames[0].bytes if len(frames) == 2 else b"particle"
-                if topic == b"particle" and len(frames) <= 2:
-                    self.take_particle(frames[-1].bytes, link.endpoint, now)
-                else:
-                    self._take_other(topic, [frame.bytes for frame in frames], link.endpoint)
-                if count == _READ_AT_ONCE or self.is_full:
-                    break
-        if self.is_full:
+        """Returns the number of messages."""
+        now = time.monotonic()
+        total = sum(self._read_link(link, name, now) for name, link in self._links if not self.is_full)
+        if self.is_full and self._links:
             self._log.warning("message_queue_full", waiting=self._dispatcher.particle_count)
             # Each input gets its turn at being first.
-            self.links.append(self.links.pop(0))
+            self._links.append(self._links.pop(0))
         return total
 
     def take_particle(self, body: bytes, input: str, now: float) -> wire.Header | None:
@@ -71,29 +85,55 @@ class Intake:
         except wire.BadMessage as error:
             self._counters.reject(error.reason, error.detail, input)
             return None
+        self._hear_preset(header.source, header.instrument, now)
         self._dispatcher.put(header, Arrived(body, header.source, input, now))
         return header
 
     def tend(self) -> None:
-        for link in self.links:
+        for name, link in self._links:
             if link.tend():
-                self._counters.reject(
-                    "too_large", f"a frame past {MAX_FRAME_BYTES:,} bytes, or a broken one, cut the link", link.endpoint
-                )
+                detail = f"a frame past {MAX_FRAME_BYTES:,} bytes, or a broken one, cut the link"
+                self._counters.reject("too_large", detail, name)
 
     def close(self) -> None:
-        for link in self.links:
+        for _, link in self._links:
             link.close()
-        self.links = []
+        self._links = []
 
-    def _take_other(self, topic: bytes, frames: list[bytes], input: str) -> None:
+    def _read_link(self, link: Link, input: str, now: float) -> int:
+        count = 0
+        for frames in link.messages():
+            count += 1
+            topic = frames[0].bytes if len(frames) == 2 else b"particle"
+            if topic == b"particle" and len(frames) <= 2:
+                self.take_particle(frames[-1].bytes, input, now)
+            else:
+                self._take_other([frame.bytes for frame in frames], input)
+            if count == _READ_AT_ONCE or self.is_full:
+                break
+        return count
+
+    def _take_other(self, frames: list[bytes], input: str) -> None:
         try:
-            if len(frames) > 2:
-                raise wire.BadMessage("topic", f"a message has {len(frames)} frames; it must have a topic and a map")
-            if topic != b"heartbeat":
-                raise wire.BadMessage("topic", f"the topic {topic[:40]!r} is neither particle nor heartbeat")
-            heartbeat = wire.decode_heartbeat(frames[1])
+            self._dispatcher.put_note(_note_of(frames, input))
         except wire.BadMessage as error:
             self._counters.reject(error.reason, error.detail, input)
-        else:
-            self._dispatcher.put_note(Note(heartbeat.source, (heartbeat, input)))
+
+
+def _open_link(context: Context, input: Input, silence_s: float) -> Link:
+    if input.keys is None and not is_local(input.endpoint):
+        log.warning("open_address_without_keys", endpoint=input.endpoint, advice="this input is not encrypted")
+    return Link(context, input.endpoint, input.keys, silence_s, (b"",), False, **_SOCKET_OPTIONS)
+
+
+def _note_of(frames: list[bytes], input: str) -> Note:
+    if len(frames) > 2:
+        raise wire.BadMessage("topic", f"a message has {len(frames)} frames; it must have a topic and a map")
+    topic, body = frames
+    if topic == b"heartbeat":
+        heartbeat = wire.decode_heartbeat(body)
+        return Note(heartbeat.source, Heard(heartbeat, input))
+    if topic == b"miss":
+        miss = wire.decode_miss(body)
+        return Note(miss.source, miss)
+    raise wire.BadMessage("topic", f"the topic {topic[:40]!r} is neither particle, heartbeat nor miss")

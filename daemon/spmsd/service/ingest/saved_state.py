@@ -7,12 +7,14 @@ import msgspec
 import numpy as np
 from msgspec import Struct
 
-from spmsd.calibration import prior
-from spmsd.calibration.prior import PRIOR, new_prior
+from spmsd.calibration.prior import PRIOR, RENAMED_FIELDS, new_prior
+from spmsd.config import Config
 from spmsd.monitor.alerts import Alert
-from spmsd.particle.instruments import Preset
+from spmsd.particle.instruments import PRESETS, Preset
 from spmsd.pipeline.jobs import Axes, Learned
 from spmsd.service.ingest.gaps import Run
+from spmsd.service.ingest.misses import MissMark
+from spmsd.service.workers.learning import Learning
 
 
 class Totals(Struct):
@@ -37,10 +39,38 @@ class SavedState(Struct):
     instrument: str = ""
     priors: dict[str, dict[str, Any]] = {}
     found_axes: dict[str, Axes] = {}
+    # The source that stated the preset, if it was neither named nor the default.
+    stated_by: str | None = None
+    miss_marks: list[MissMark] = []
 
 
 def saved_state(body: bytes | None) -> SavedState:
     return msgspec.msgpack.decode(body, type=SavedState) if body else SavedState()
+
+
+def learning_from(saved: SavedState, config: Config) -> Learning:
+    learning = Learning()
+    if saved.instrument == config.instrument:
+        preset = PRESETS[config.instrument]
+        learning.by_source = {source: learned_from(fields, preset) for source, fields in saved.priors.items()}
+        learning.found_axes = {} if config.find_axis else saved.found_axes
+    return learning
+
+
+class PackedPriors:
+    """The priors by field name. Each is packed once, however often the state is saved."""
+
+    def __init__(self) -> None:
+        self._packed: dict[str, tuple[Learned, msgspec.Raw]] = {}
+
+    def of(self, learning: Learning) -> dict[str, Any]:
+        self._packed = {source: self._current(source, learned) for source, learned in learning.by_source.items()}
+        return {source: packed for source, (_, packed) in self._packed.items()}
+
+    def _current(self, source: str, learned: Learned) -> tuple[Learned, msgspec.Raw]:
+        if source in self._packed and self._packed[source][0] is learned:
+            return self._packed[source]
+        return learned, msgspec.Raw(msgspec.msgpack.encode(prior_fields(learned)))
 
 
 def prior_fields(learned: Learned) -> dict[str, Any]:
@@ -52,7 +82,7 @@ def learned_from(fields: dict[str, Any], preset: Preset) -> Learned:
     """A field that was not saved keeps its starting value. One that is gone, or has another shape now, is ignored."""
     priors = np.repeat(new_prior(preset), 2)
     for saved_name, values in fields.items():
-        name = getattr(prior, "RENAMED_FIELDS", {}).get(saved_name, saved_name)
+        name = RENAMED_FIELDS.get(saved_name, saved_name)
         with suppress(ValueError, TypeError):
             if name in (PRIOR.names or ()) and np.shape(values) == priors[name].shape:
                 priors[name] = values

@@ -52,14 +52,12 @@ class LossWatch:
 
     def _resolve(self, now: float) -> None:
         hold_s = self._monitor.alert_settings.lost_hold_s
-        for active in self._ledger.board.active:
-            if active.name != "particles_lost":
-                continue
-            spell = self._spells.get(active.source)
+        for source in self._ledger.sources_with_alert("particles_lost"):
+            spell = self._spells.get(source)
             if now - (spell.last_at if spell else self._started_at) > hold_s:
                 total = f" {spell.count:,} were lost in all." if spell else ""
                 message = f"No particle has been lost for {hold_s:,.0f} s.{total}"
-                self._ledger.set_alert(active.name, False, active.source, message)
+                self._ledger.set_alert("particles_lost", False, source, message)
         for source, spell in list(self._spells.items()):
             if now - spell.last_at > hold_s and spell.told_count == spell.count:
                 del self._spells[source]

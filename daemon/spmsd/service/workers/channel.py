@@ -11,14 +11,16 @@ from spmsd.chemistry.library import Library
 from spmsd.pipeline.settings import CalibrationSettings
 
 PATIENCE_S = 2.0
-_LENGTH_BYTES, _FIRST_READ_BYTES = 8, 2**15
+_LENGTH_BYTES = 8
+_FIRST_READ_BYTES = 2**15
 
 
 class Setup:
     """The library travels whole, so a worker that starts later cannot meet a file that was spoiled since."""
 
     def __init__(self, settings: CalibrationSettings, library: Library, lock_folder: Path) -> None:
-        self._packed, self.lock_folder = pickle.dumps((settings, library), -1), lock_folder
+        self._packed = pickle.dumps((settings, library), -1)
+        self.lock_folder = lock_folder
 
     def unpack(self) -> tuple[CalibrationSettings, Library]:
         return pickle.loads(self._packed)  # type: ignore[no-any-return]
@@ -47,7 +49,8 @@ def receive(channel: socket.socket) -> Any:
     start = b""
     while len(start) < _LENGTH_BYTES:
         start += _some(channel, _FIRST_READ_BYTES)
-    parts, missing = [start[_LENGTH_BYTES:]], int.from_bytes(start[:_LENGTH_BYTES]) + _LENGTH_BYTES - len(start)
+    parts = [start[_LENGTH_BYTES:]]
+    missing = int.from_bytes(start[:_LENGTH_BYTES]) - len(parts[0])
     while missing:
         parts.append(_some(channel, missing))
         missing -= len(parts[-1])

@@ -3,6 +3,7 @@
 An idle worker gets whatever waits, so a lone particle goes at once and batches form under load.
 """
 
+import math
 import time
 from collections import deque
 from collections.abc import Iterator
@@ -14,16 +15,20 @@ from spmsd.pipeline.failure import failed_outcome
 from spmsd.pipeline.jobs import Job, Learned, Outcome
 from spmsd.pipeline.settings import CalibrationSettings
 from spmsd.service.workers.channel import Crashed
+from spmsd.service.workers.learning import Learning
 from spmsd.service.workers.pool import Worker, WorkerPool
 from spmsd_client._support.logs import log
 from spmsd_client.wire import Header
 
-MAX_LEARNED_SOURCES = 64
-_BATCH_PARTICLES, _BATCH_BYTES = 256, 2 * 2**20
+_BATCH_PARTICLES = 256
+_BATCH_BYTES = 2 * 2**20
 # What Python adds to each waiting message.
 _OVERHEAD_BYTES = 250
-_FIRST_SEARCH_AT, _SEARCH_AGAIN_S, _LONGEST_HOLD_S, _SEARCH_TIMEOUT_S = 16, 2.0, 600.0, 120.0
-_FATAL_STRIKES = 2
+_FIRST_SEARCH_AT = 16
+_SEARCH_AGAIN_S = 2.0
+_LONGEST_HOLD_S = 600.0
+_SEARCH_TIMEOUT_S = 120.0
+_FATAL_CRASHES = 2
 
 
 class Arrived(NamedTuple):
@@ -45,24 +50,33 @@ class Batch:
     particles: list[Arrived]
     notes: list[Note] = field(default_factory=list)
     outcome: Outcome | None = None
+    # What its job was given, and the generation of the learning then.
+    started_from: dict[str, Learned] = field(default_factory=dict)
+    generation: int = 0
     # How often it was alone in a worker that crashed, and when last.
-    strikes: int = 0
-    struck_at: float = 0.0
+    crashes: int = 0
+    crashed_at: float = 0.0
 
 
 class Dispatcher:
-    def __init__(self, settings: CalibrationSettings, pool: WorkerPool[Batch | str], timeout_s: float) -> None:
+    def __init__(
+        self, settings: CalibrationSettings, pool: WorkerPool[Batch | str], learning: Learning, timeout_s: float
+    ) -> None:
         """A pool's task is a batch, or the name of the source whose axes are sought."""
         self.gate: AxisGate[Arrived | Note] = AxisGate(settings, _FIRST_SEARCH_AT)
-        self.learned: dict[str, Learned] = {}
-        self.particle_count = self.size_bytes = 0  # between `put` and `finished`
+        self.gate.found = learning.found_axes
+        self.learning = learning
+        # Both count what is between `put` and `finished`.
+        self.particle_count = 0
+        self.size_bytes = 0
         self.pool = pool
         self._method = settings.method
         self._timeout_s = timeout_s
         self._queue: deque[Arrived | Note] = deque()
         self._batches: deque[Batch] = deque()
         self._retries: deque[Batch] = deque()
-        self._searched_at = self._nothing_held_at = time.monotonic()
+        self._searched_at = time.monotonic()
+        self._nothing_held_at = self._searched_at
 
     @property
     def is_empty(self) -> bool:
@@ -90,16 +104,17 @@ class Dispatcher:
             self.release_held()
         if idle and (due := self.gate.next_search(impatient=now - self._searched_at > _SEARCH_AGAIN_S)):
             self._searched_at = now
-            idle.pop().start(due[0], due[1], _SEARCH_TIMEOUT_S)
+            source, search = due
+            idle.pop().start(source, search, _SEARCH_TIMEOUT_S)
         while idle and self._retries:
-            # A fresh worker, so that whatever struck the others is not blamed on this particle.
-            fresh = [worker for worker in idle if worker.born_at > self._retries[0].struck_at]
+            # A fresh worker, so that whatever killed the others is not blamed on this particle.
+            fresh = [worker for worker in idle if worker.born_at > self._retries[0].crashed_at]
             if not fresh:
                 return
             idle.remove(fresh[0])
             self._start(fresh[0], self._retries.popleft())
         while self._queue and (idle or isinstance(self._queue[0], Note)):
-            batch = self._take(-(-len(self._queue) // len(idle)) if idle else 0)
+            batch = self._take(math.ceil(len(self._queue) / len(idle)) if idle else 0)
             self._batches.append(batch)
             if batch.particles:
                 self._start(idle.pop(0), batch)
@@ -118,23 +133,27 @@ class Dispatcher:
                 self._retry(task, now)
             else:
                 task.outcome = answer
-                for source, learned in answer.learned.items():
-                    self.learned.pop(source, None)
-                    self.learned[source] = learned
-                while len(self.learned) > MAX_LEARNED_SOURCES:
-                    del self.learned[next(iter(self.learned))]
+                if task.generation == self.learning.generation:
+                    for source, taught in answer.learned.items():
+                        self.learning.take(source, task.started_from.get(source), taught)
 
     def finished(self) -> Iterator[Batch]:
         while self._batches and (self._batches[0].outcome is not None or not self._batches[0].particles):
             batch = self._batches.popleft()
             self.particle_count -= len(batch.particles)
-            self.size_bytes -= sum(len(p.body) for p in batch.particles) + _OVERHEAD_BYTES * (
-                len(batch.particles) + len(batch.notes)
-            )
+            self.size_bytes -= sum(len(particle.body) for particle in batch.particles)
+            self.size_bytes -= _OVERHEAD_BYTES * (len(batch.particles) + len(batch.notes))
             yield batch
 
+    def unfinished(self) -> list[Arrived]:
+        """In order, but without those that wait for an axis."""
+        in_batches = [particle for batch in self._batches for particle in batch.particles]
+        return in_batches + [item for item in self._queue if isinstance(item, Arrived)]
+
     def _take(self, share: int) -> Batch:
-        batch, size_bytes, most = Batch([]), 0, min(share, _BATCH_PARTICLES)
+        batch = Batch([])
+        size_bytes = 0
+        most = min(share, _BATCH_PARTICLES)
         while self._queue:
             item = self._queue[0]
             if isinstance(item, Note):
@@ -149,24 +168,28 @@ class Dispatcher:
 
     def _start(self, worker: Worker[Batch | str], batch: Batch) -> None:
         sources = {particle.source for particle in batch.particles}
-        learned = {source: self.learned[source] for source in sources if source in self.learned}
+        known = self.learning.by_source
+        batch.started_from = {source: known[source] for source in sources if source in known}
+        batch.generation = self.learning.generation
         axes = {source: self.gate.found[source] for source in sources if source in self.gate.found}
-        worker.start(batch, Job([particle.body for particle in batch.particles], learned, axes), self._timeout_s)
+        bodies = [particle.body for particle in batch.particles]
+        worker.start(batch, Job(bodies, batch.started_from, axes), self._timeout_s)
 
     def _retry(self, batch: Batch, now: float) -> None:
         if len(batch.particles) > 1:
             # One by one, to find out whether any of them is the cause.
             singles = [Batch([particle]) for particle in batch.particles]
             singles[-1].notes = batch.notes
-            place, batches = self._batches.index(batch), list(self._batches)
+            batches = list(self._batches)
+            place = batches.index(batch)
             self._batches = deque(batches[:place] + singles + batches[place + 1 :])
             self._retries.extend(singles)
             return
-        batch.strikes += 1
-        if batch.strikes == _FATAL_STRIKES:
+        batch.crashes += 1
+        if batch.crashes == _FATAL_CRASHES:
             log.error("particle_failed", source=batch.particles[0].source, reason="it crashed a worker twice")
             batch.outcome = failed_outcome(batch.particles[0].body, self._method, "it crashed a worker twice")
             return
         replaced = len(self.pool.workers) < self.pool.size or any(w.born_at >= now for w in self.pool.workers)
-        batch.struck_at = now if replaced else 0.0
+        batch.crashed_at = now if replaced else 0.0
         self._retries.appendleft(batch)

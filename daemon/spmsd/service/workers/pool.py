@@ -12,6 +12,7 @@ from typing import Any, Generic, TypeVar
 
 import zmq
 
+from spmsd.service.child import child_environment
 from spmsd.service.workers.channel import PATIENCE_S, Crashed, Ready, Setup, packed, receive
 from spmsd_client._support.logs import log
 
@@ -23,12 +24,13 @@ _WRITABLE = int(zmq.POLLOUT)
 
 class Worker(Generic[_T]):
     def __init__(self, number: int, setup: Setup) -> None:
-        self.number, self.born_at = number, time.monotonic()
+        self.number = number
+        self.born_at = time.monotonic()
         self.channel, theirs = socket.socketpair()
         for end in (self.channel, theirs):
             end.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _BUFFER_BYTES)
         self.channel.setblocking(False)
-        environment = {key: value for key, value in os.environ.items() if key != "NOTIFY_SOCKET"}
+        environment = child_environment()
         environment |= {"OPENBLAS_NUM_THREADS": "1", "SPMSD_FALLBACK_CACHE": str(setup.lock_folder)}
         command = [
             sys.executable,
@@ -41,7 +43,8 @@ class Worker(Generic[_T]):
             self.process = subprocess.Popen(
                 command, stdin=subprocess.DEVNULL, pass_fds=[theirs.fileno()], env=environment
             )
-        self.was_warm, self.unsent = False, memoryview(b"")
+        self.was_warm = False
+        self.unsent = memoryview(b"")
         self.task: _T | None = None
         self.set_up(setup)
 
@@ -75,7 +78,9 @@ class Worker(Generic[_T]):
 
 class WorkerPool(Generic[_T]):
     def __init__(self, size: int, setup: Setup) -> None:
-        self.size, self.setup, self.restart_count = size, setup, 0
+        self.size = size
+        self.setup = setup
+        self.restart_count = 0
         self.workers: list[Worker[_T]] = [Worker(number, setup) for number in range(size)]
         self._vacancies: list[tuple[float, int]] = []
 
@@ -113,7 +118,9 @@ class WorkerPool(Generic[_T]):
             elif worker.deadline is not None and now > worker.deadline:
                 answer = self._replace(worker, "hung")
             if answer is not None:
-                task, worker.task, worker.deadline = worker.task, None, None
+                task = worker.task
+                worker.task = None
+                worker.deadline = None
                 worker.was_warm = worker.was_warm or isinstance(answer, Ready)
                 if task is not None:
                     yield task, answer

@@ -1,9 +1,7 @@
 """A worker process: jobs in, outcomes out, over the socket whose descriptor is its first argument."""
 
-import ctypes
 import fcntl
 import gc
-import os
 import signal
 import socket
 import sys
@@ -13,16 +11,12 @@ from contextlib import suppress
 from pathlib import Path
 
 from spmsd.pipeline.jobs import Job
+from spmsd.service.child import end_with_parent
 from spmsd.service.workers.channel import Crashed, Ready, Setup, receive, send
-
-_PR_SET_PDEATHSIG = 1
 
 
 def main(descriptor: int, parent_pid: int, number: int) -> None:
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-    if os.getppid() != parent_pid:
-        return
+    end_with_parent(parent_pid)
     # The daemon drains on these, and needs its workers to do so.
     for stop in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(stop, signal.SIG_IGN)
