@@ -1,16 +1,16 @@
 """Live mass calibration and monitoring for single-particle mass spectrometers.
 
-The public API is `read`, `calibrate` and `average`, and the names in `spmsd.analysis.__all__`.
+The public API is `read`, `calibrate`, `load`, `select` and `average`, and the names in `spmsd.analysis.__all__`.
 Every other module is private, and may change in any release.
 """
 
 from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
-__all__ = ["__version__", "average", "calibrate", "read"]
+__all__ = ["__version__", "average", "calibrate", "load", "read", "select"]
 
 if TYPE_CHECKING:
-    from spmsd.api import average, calibrate, read
+    from spmsd.api import average, calibrate, load, read, select
 
 
 def __getattr__(name: str) -> Any:

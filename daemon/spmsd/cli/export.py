@@ -1,62 +1,70 @@
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from spmsd.cli import options
+from spmsd.cli import options, selecting
 from spmsd.cli.session import Tally, read_options, unwind_on_sigterm
-from spmsd_client._support.errors import UserError
+
+if TYPE_CHECKING:
+    from spmsd.selection.types import Types
 
 
 def export(
     out: options.OutOption,
-    journal: Annotated[
-        Path | None, typer.Argument(metavar="[JOURNAL]", help="A journal or its folder.  [default: the daemon's]")
+    paths: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[PATH]...", help="State folders or calibrated files.  [default: the daemon's]"),
     ] = None,
-    start: Annotated[
-        str | None, typer.Option("--start", "--from", metavar="TIME", help="The first particle time to keep.")
-    ] = None,
-    end: Annotated[str | None, typer.Option("--end", "--to", metavar="TIME", help="The first to leave out.")] = None,
+    where: selecting.WhereOption = None,
+    start: selecting.StartOption = None,
+    end: selecting.EndOption = None,
     marker: Annotated[
-        str | None, typer.Option(metavar="ION", help="Only particles with this marker, such as V+.")
+        list[str] | None,
+        typer.Option(metavar="ION", help="Only particles with this marker, such as V+. If repeated, with all of them."),
     ] = None,
+    types: selecting.TypesOption = None,
     state_dir: options.StateDirOption = None,
     config: options.ConfigOption = None,
     timezone: options.TimezoneOption = None,
     date_order: options.DateOrderOption = None,
     unit_mass: options.UnitMassOption = False,
 ) -> None:
-    """Write particles from the journal, also while the daemon runs."""
-    from spmsd.chemistry.formula import parse_ion
-    from spmsd.config import load_config
-    from spmsd.files.calibrated import from_journal, journal_provenance
-    from spmsd.files.writers.output import write_results
-    from spmsd.store.journal.reader import ALL_TIMES
+    """Write stored particles to a file, also while the daemon runs."""
+    from spmsd.files.exported import stored_misses, stored_particles
+    from spmsd.files.misses import write_misses
+    from spmsd.files.writers.output import check_not_an_input, check_output, write_results
+    from spmsd.store.history import Filter
 
     unwind_on_sigterm()
-    path = journal or load_config(config, state_dir=state_dir).state_path
-    times = read_options(timezone, date_order).times
+    check_output(out)
+    first, last = selecting.times_of(start, end, read_options(timezone, date_order).times)
+    wanted = Filter(first, last, where=selecting.selection_of(where, marker or ()), types=selecting.types_of(types))
+    paths = paths or [selecting.default_state_path(config, state_dir)]
+    check_not_an_input(out, paths)
+    asked = {"start": start, "end": end, "marker": marker and " ".join(marker), "where": where, "timezone": timezone}
+    tally = Tally()
+    batches = tally.follow(stored_particles(paths, wanted, tally.skip, leave_out=out), may_be_empty=True)
+    write_results(out, batches, _provenance(paths, asked, wanted.types), unit_mass)
+    # Else the list of an earlier export into a folder that is an input would count again.
+    write_misses(out, ())
+    missed = write_misses(out, stored_misses(paths, wanted, tally.skip))
+    line = f"Wrote {out}: {tally}." if tally.particles else f"Wrote {out}, but no stored particle matches."
+    tally.finish(line + (f" Beside it are {missed:,} misses." if missed else ""))
 
-    def unix_s(text: str) -> float:
-        return float(text) if text.replace(".", "", 1).isdecimal() else times.from_text(text)
 
-    try:
-        first = ALL_TIMES[0] if start is None else unix_s(start)
-        last = ALL_TIMES[1] if end is None else unix_s(end)
-    except ValueError as error:
-        raise UserError(f"--start and --end: {error}") from None
-    if first >= last:
-        raise UserError("--start must be before --end")
-    if marker is not None:
-        parse_ion(marker)
-    tally, provenance = (
-        Tally(),
-        journal_provenance(path) | {"selection": {"start": start, "end": end, "marker": marker, "timezone": timezone}},
-    )
-    write_results(
-        out,
-        tally.follow(from_journal(path, (first, last), marker, tally.skip), may_be_empty=True),
-        provenance,
-        unit_mass,
-    )
-    tally.finish(f"Wrote {out}: {tally}." if tally.particles else f"Wrote {out}, but no stored particle matches.")
+def _provenance(paths: list[Path], asked: dict[str, Any], types: "Types | None") -> dict[str, Any]:
+    import msgspec
+
+    from spmsd import __version__
+    from spmsd.files.calibrated import stored_provenance
+
+    first, *others = map(stored_provenance, paths)
+    provenance = first | {"exported_by": __version__, "selection": asked}
+    if "selection" in first:
+        provenance["earlier_selections"] = [*first.get("earlier_selections", ()), first["selection"]]
+    if others:
+        provenance["further_inputs"] = others
+    if types is not None:
+        provenance["retyped_by"] = msgspec.to_builtins(types.rules)
+    return provenance

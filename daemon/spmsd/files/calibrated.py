@@ -1,5 +1,6 @@
 """Calibrated particles from files: calibrated now, or as a journal or an earlier `calibrate` left them."""
 
+import itertools
 import json
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
@@ -11,7 +12,7 @@ import msgspec
 
 from spmsd import __version__
 from spmsd._support.arrays import Bools
-from spmsd.files.readers.detect import JOURNAL, JSON_LINES, MSGPACK, PARQUET
+from spmsd.files.readers.detect import JOURNAL, JSON_LINES, MSGPACK, PARQUET, Format
 from spmsd.files.readers.items import ReadOptions
 from spmsd.files.readers.reading import OnDamage, find_inputs, read_inputs
 from spmsd.files.stored_messages import holds_results, message_results
@@ -23,9 +24,8 @@ from spmsd.pipeline.offline import MAX_BATCHES_UNDER_WAY, calibrate_archive
 from spmsd.pipeline.settings import CalibrationSettings
 from spmsd.selection import Selection, Selector
 from spmsd.selection.types import Types
-from spmsd.store.journal.reader import ALL_TIMES, JournalReader, Times
+from spmsd.store.journal.reader import JournalReader
 from spmsd.store.journal.schema import FILE_NAME
-from spmsd_client import wire
 from spmsd_client._support.errors import Damaged
 
 
@@ -48,17 +48,12 @@ def calibrated_now(
             yield Results(outcome.messages, outcome.table, peaks_in_messages)
 
 
-def from_journal(path: Path, times: Times, marker: str | None, on_damage: OnDamage) -> Iterator[Results]:
+def _from_journal(path: Path, on_damage: OnDamage) -> Iterator[Results]:
     """Of a damaged journal, the particles before the damage."""
     try:
-        with closing(JournalReader(path)) as reader:
-            for page in reader.pages("message", 0, times):
-                bodies = [body for _, body in page]
-                if marker is not None:
-                    bodies = [
-                        body for body in bodies if marker.encode() in body and marker in wire.decode(body)["markers"]
-                    ]
-                yield Results(bodies)
+        with closing(JournalReader(path, on_damage)) as reader:
+            for page in reader.pages("message"):
+                yield Results([body for _, body in page])
     except sqlite3.DatabaseError as error:
         on_damage(f"the rest of {path}", str(error))
 
@@ -69,8 +64,10 @@ def journal_provenance(path: Path) -> dict[str, Any]:
     with suppress(sqlite3.DatabaseError), closing(JournalReader(path)) as reader:
         starts = reader.events("start")[::-1]
     keys = ("spmsd", "settings", "library")
-    changes = [s for before, s in zip([{}, *starts], starts, strict=False) if any(before.get(k) != s[k] for k in keys)]
-    return {**{key: starts[-1][key] for key in keys if starts}, "exported_by": __version__, "starts": changes}
+    runs_of_equals = itertools.groupby(starts, lambda start: [start[key] for key in keys])
+    changes = [next(equal) for _, equal in runs_of_equals]
+    latest = {key: starts[-1][key] for key in keys} if starts else {}
+    return latest | {"exported_by": __version__, "starts": changes}
 
 
 def stored_provenance(path: Path) -> dict[str, Any]:
@@ -92,16 +89,26 @@ def calibrated_anyhow(
     """Stored results as they are, and after them any other input calibrated now."""
     raw: list[Path] = []
     for files, known in find_inputs(paths, on_damage):
-        if known is JOURNAL:
-            yield from from_journal(files[0], ALL_TIMES, None, on_damage)
-        elif known is PARQUET:
-            yield from _stored_parquet(files[0], on_damage)
-        elif known in (JSON_LINES, MSGPACK) and holds_results(files, known, options):
-            yield from message_results(files, known, options, on_damage)
-        else:
+        batches = stored_results(files, known, options, on_damage)
+        if batches is None:
             raw += files
+        else:
+            yield from batches
     if raw:
         yield from calibrated_now(read_inputs(raw, options, on_damage), settings, on_damage, workers)
+
+
+def stored_results(
+    files: list[Path], known: Format, options: ReadOptions, on_damage: OnDamage
+) -> Iterator[Results] | None:
+    """None for an input that is not calibrated."""
+    if known is JOURNAL:
+        return _from_journal(files[0], on_damage)
+    if known is PARQUET:
+        return _stored_parquet(files[0], on_damage)
+    if known in (JSON_LINES, MSGPACK) and holds_results(files, known, options):
+        return message_results(files, known, options, on_damage)
+    return None
 
 
 def _stored_parquet(path: Path, on_damage: OnDamage) -> Iterator[Results]:

@@ -30,7 +30,8 @@ class AxisGate(Generic[_T]):
 
     def __init__(self, settings: CalibrationSettings, first_search_at: int) -> None:
         self.found: dict[str, Axes] = {}
-        self._ignore_given, self._first_search_at = settings.find_axis, first_search_at
+        self._ignore_given = settings.find_axis
+        self._first_search_at = first_search_at
         self._configured = (settings.axis.pos is not None, settings.axis.neg is not None)
         self._pools: dict[str, _Pool[_T]] = {}
 
@@ -47,10 +48,12 @@ class AxisGate(Generic[_T]):
 
     def admit(self, header: Header, body: bytes, item: _T) -> bool:
         """True if the particle may pass. If not, `item` is kept and comes back from `resolve` or `give_up`."""
-        pos, neg = header.pos, header.neg
+        pos = header.pos
+        neg = header.neg
         if not (self._pools or self._ignore_given) and (pos is None or pos.has_axis) and (neg is None or neg.has_axis):
             return True
-        lacks, pool = self._lacks(header), self._pools.get(header.source)
+        lacks = self._lacks(header)
+        pool = self._pools.get(header.source)
         if pool is None:
             if not any(lacks) or len(self._pools) + len(self.found) >= _MAX_SOURCES:
                 return True
@@ -71,7 +74,8 @@ class AxisGate(Generic[_T]):
             count = len(pool.bodies)
             due = count >= pool.next_search_at or self._is_full(pool) or (impatient and pool.held is not None)
             if due and count > pool.searched and not pool.searching:
-                pool.searching, pool.searched = True, count
+                pool.searching = True
+                pool.searched = count
                 if count >= pool.next_search_at:
                     pool.next_search_at = 2 * count
                 return source, AxisSearch(pool.bodies[:MAX_HELD_PARTICLES], pool.wanted)
@@ -79,7 +83,8 @@ class AxisGate(Generic[_T]):
 
     def resolve(self, source: str, axes: Axes) -> list[_T]:
         """Take a search's answer. Returns the items that may now pass."""
-        pool, known = self._pools[source], self.found.get(source, (None, None))
+        pool = self._pools[source]
+        known = self.found.get(source, (None, None))
         pool.searching = False
         self.found[source] = known = (known[0] or axes[0], known[1] or axes[1])
         pool.wanted = (pool.wanted[0] and known[0] is None, pool.wanted[1] and known[1] is None)

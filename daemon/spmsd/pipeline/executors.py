@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+from spmsd.pipeline.cluster import open_cluster
 from spmsd.pipeline.jobs import AxisSearch, Job
 from spmsd.pipeline.settings import CalibrationSettings
 from spmsd_client._support.errors import UserError
@@ -36,8 +37,8 @@ def usable_cores() -> int:
 def open_executor(settings: CalibrationSettings, workers: int = 1, scheduler: str | None = None) -> Iterator[Executor]:
     library_id = settings.library_digest()
     if scheduler:
-        with _dask_client(scheduler) as client:
-            yield Executor(lambda job: client.submit(_run, settings, library_id, job, pure=False))
+        with open_cluster(scheduler) as cluster:
+            yield Executor(lambda job: cluster.submit(_run, settings, library_id, job))
     elif workers == 1:
         yield Executor(lambda job: _done(_run(settings, library_id, job)))
     else:
@@ -50,17 +51,6 @@ def open_executor(settings: CalibrationSettings, workers: int = 1, scheduler: st
             raise UserError("a worker process died, perhaps for lack of memory; try fewer --workers") from None
         finally:
             pool.shutdown(cancel_futures=True)
-
-
-def _dask_client(address: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise UserError("--scheduler needs Dask: install spmsd with its 'dask' extra") from None
-    try:
-        return Client(address, timeout=10)
-    except (OSError, ValueError) as error:
-        raise UserError(f"cannot reach the Dask scheduler at {address}: {error}") from None
 
 
 def _done(result: object) -> Pending:
@@ -87,5 +77,6 @@ def _run(settings: CalibrationSettings, library_id: str, job: Job | AxisSearch) 
     if getattr(_local, "key", None) != (settings, library_id):
         if settings.library_digest() != library_id:
             raise UserError("a worker's ion library differs from this machine's; install the same release and files")
-        _local.engine, _local.key = Engine(settings, settings.load_library()), (settings, library_id)
+        _local.engine = Engine(settings, settings.load_library())
+        _local.key = (settings, library_id)
     return _local.engine.process(job) if isinstance(job, Job) else _local.engine.find_axes(job)
