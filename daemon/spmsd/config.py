@@ -65,6 +65,8 @@ class Config(CalibrationSettings, frozen=True, kw_only=True):
         """What no key can be blamed for alone."""
         if not (self.input or self.follow):
             raise UserError("input: give at least one sender, or a folder to follow")
+        if self.backfill and not self.input:
+            raise UserError("backfill: a followed folder needs none; leave it out, or give the input that it is for")
         for key, values in (("backfill", self.backfill), ("security.input_keys", self.security.input_keys)):
             if len(values) > len(self.input):
                 raise UserError(f"{key}: there are more than inputs; give one for each input, in the same order")

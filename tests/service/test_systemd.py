@@ -44,8 +44,11 @@ def test_notify_watchdog_reload_and_stop(station, systemd, tmp_path):
 
     assert "Qq" in reload('markers = ["Qq+"]', "reload_failed")["error"]
     assert markers_in(range(50)) == {"K+"}
-    assert reload('markers = ["Na+"]\n[alerts]\nsilent_s = 0.5', "reloaded")["need_a_restart"] == ["limits"]
+    (tmp_path / "rules.toml").write_text('version = 1\n[[type]]\nname = "salty"\nwhere = "Na+"')
+    changed = 'markers = ["Na+"]\ntypes = "rules.toml"\n[alerts]\nsilent_s = 0.5'
+    assert reload(changed, "reloaded")["need_a_restart"] == ["limits"]
     assert markers_in(range(50, 100)) == {"Na+"}
+    assert {published["type"] for published in station.heard["particle"][50:]} - {None} == {"salty", "other"}
     station.wait_alert("source_silent")
 
     # With no worker that can work, the watchdog goes hungry.
@@ -74,5 +77,11 @@ def test_the_units_verify(unit, tmp_path):
     assert (done.returncode, done.stdout + done.stderr) == (0, "")
 
 
-def test_the_sample_configuration_loads():
-    assert load_config(ROOT / "systemd/spmsd.toml").backfill == ("tcp://127.0.0.1:5558",)
+def test_the_unit_its_account_and_the_sample_configuration_agree(tmp_path):
+    lines = (ROOT / "systemd/spmsd.service").read_text().splitlines()
+    unit = dict(line.split("=", 1) for line in lines if "=" in line and not line.startswith("#"))
+    assert load_config(ROOT / "systemd/spmsd.toml").state_path == Path("/var/lib", unit["StateDirectory"])
+    (tmp_path / "etc").mkdir()
+    subprocess.run([tool("systemd-sysusers"), f"--root={tmp_path}", ROOT / "systemd/spmsd.sysusers"], check=True)
+    assert (tmp_path / "etc/passwd").read_text().startswith(f"{unit['User']}:")
+    assert (tmp_path / "etc/group").read_text().startswith(f"{unit['Group']}:")

@@ -3,6 +3,7 @@
 import difflib
 import re
 import tomllib
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -25,6 +26,13 @@ _TYPE_WORDS = {
 }
 
 
+@dataclass
+class _UnknownKey(Exception):
+    path: str
+    name: str
+    known: list[str]
+
+
 def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path)
     try:
@@ -37,7 +45,11 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 def convert(values: dict[str, Any], kind: type[_T], origin: str) -> _T:
     """`values` as a `kind`. Keys may be in any letter case, with - for _, and a list of one may lack its brackets."""
-    tidied = _tidied(values, inspect.type_info(kind), origin, "")
+    whole = inspect.type_info(kind)
+    try:
+        tidied = _tidied(values, whole, origin, "")
+    except _UnknownKey as unknown:
+        raise UserError(f"{origin}: {unknown.path}: unknown key; {_advice(unknown, whole)}") from None
     try:
         return msgspec.convert(tidied, kind)
     except msgspec.ValidationError as error:
@@ -45,6 +57,17 @@ def convert(values: dict[str, Any], kind: type[_T], origin: str) -> _T:
         for term, words in _TYPE_WORDS.items():
             problem = problem.replace(term, words)
         raise UserError(": ".join(filter(None, (origin, key.rstrip("`"), problem)))) from None
+
+
+def _advice(unknown: _UnknownKey, whole: inspect.Type) -> str:
+    """A line that is added at the end of a file lands in its last table, so a right key is often in a wrong place."""
+    for field in getattr(whole, "fields", ()):
+        if field.encode_name == unknown.name:
+            return "it belongs above the first table"
+        if any(inner.encode_name == unknown.name for inner in getattr(field.type, "fields", ())):
+            return f"it belongs under [{field.encode_name}]"
+    close = difflib.get_close_matches(unknown.name, unknown.known, 1)
+    return f"did you mean {close[0]}?" if close else f"known here: {', '.join(unknown.known)}"
 
 
 def _quoted(line: str) -> str:
@@ -78,8 +101,8 @@ def _tidied(value: Any, kind: inspect.Type, origin: str, key: str) -> Any:
         name = written.lower().replace("-", "_")
         path = f"{key}.{written}".lstrip(".")
         if name not in fields:
-            close = difflib.get_close_matches(name, fields, 1)
-            advice = f"did you mean {close[0]}?" if close else f"known here: {', '.join(fields)}"
-            raise UserError(f"{origin}: {path}: unknown key; {advice}")
+            raise _UnknownKey(path, name, list(fields))
+        if name in tidied:
+            raise UserError(f"{origin}: {path}: this key is there twice, in two spellings")
         tidied[name] = _tidied(inner, fields[name], origin, path)
     return tidied
