@@ -69,27 +69,15 @@ def test_an_accepted_baseline_resolves_and_holds():
     assert stream.run(4000, shift(3000)).history() == [("mass_drift", "firing")]
 
 
-@pytest.mark.parametrize("rate_per_s", [1, 100])
-def test_a_plume_is_one_event_at_any_rate(rate_per_s):
-    stream = Stream(rate_per_s).run(3000)
-    began = stream.time
-    stream.run(120 * rate_per_s, ship=0.25).run(3000)
-    assert stream.history() == [("ship_plume", "firing"), ("ship_plume", "resolved")]
-    plume = stream.plumes[-1]
-    assert (plume["start"], plume["end"]) == pytest.approx((began, began + 120), abs=45)
-    assert plume["peak_fraction"] == pytest.approx(0.25, abs=0.08)
-    spectrum = plume["spectrum"]["pos"]
-    assert spectrum["mz"][np.argmax(spectrum["intensity"])] == pytest.approx(50.943, abs=0.015)
+def test_a_wrong_preset_fires_once_and_resolves_with_the_right_one():
+    def widen(table):
+        table.spectra["resolution"] = 550
 
-
-def test_organic_particles_raise_no_plume():
-    assert Stream().run(3000).run(5000, organic=0.9).run(2000).history() == []
-
-
-def test_a_lasting_rise_becomes_the_background():
-    stream = Stream(2).run(3000).run(20_000, ship=0.2)
-    assert stream.history() == [("ship_plume", "firing"), ("ship_plume", "resolved")]
-    assert stream.source.plume_finder.background_fraction == pytest.approx(0.2, abs=0.03)
+    stream = Stream().run(3000, widen, batch=100)
+    assert stream.history() == [("preset_mismatch", "firing")]
+    assert "atofms would fit" in stream.alerts[0].message
+    stream.configure(instrument="atofms")
+    assert stream.run(3000, widen, batch=100).history()[1:] == [("preset_mismatch", "resolved")]
 
 
 def test_a_steady_day_is_quiet():

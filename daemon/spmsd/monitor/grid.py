@@ -37,7 +37,8 @@ def broadened(intensity: Floats, fwhm_th: Callable[[Floats], Floats]) -> Floats:
             sigma = max(float(fwhm_th(mz) / bin_width_th(mz)) / 2.355, 0.2)
             reach = int(4 * sigma) + 1
             shape = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
-            smooth, start = np.convolve(part, shape / shape.sum()), first - reach
+            smooth = np.convolve(part, shape / shape.sum())
+            start = first - reach
             spread[max(start, 0) : start + len(smooth)] += smooth[max(-start, 0) : len(spread) - start]
     return spread
 
@@ -49,12 +50,10 @@ def thinned(intensity: Floats, low_mz: float, high_mz: float, most: int) -> Ints
     if width <= 2:
         return np.arange(first, last + 1) if len(intensity) else np.zeros(0, np.int64)
     starts = np.arange(first, last + 1, width)
-    stretches = np.pad(intensity[first : last + 1], (0, len(starts) * width - (last - first + 1)), "edge").reshape(
-        -1, width
-    )
-    return np.unique(
-        np.minimum(np.concatenate([starts + stretches.argmin(axis=1), starts + stretches.argmax(axis=1)]), last)
-    )
+    lacking = len(starts) * width - (last - first + 1)
+    stretches = np.pad(intensity[first : last + 1], (0, lacking), "edge").reshape(-1, width)
+    extremes = np.concatenate([starts + stretches.argmin(axis=1), starts + stretches.argmax(axis=1)])
+    return np.unique(np.minimum(extremes, last))
 
 
 def outline(intensity: Floats) -> Ints:

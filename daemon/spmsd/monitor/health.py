@@ -10,11 +10,12 @@ from msgspec import Struct, field
 from spmsd._support.arrays import Array
 from spmsd.monitor.level import RECENT_BLOCKS, Level
 from spmsd.monitor.settings import AlertSettings
-from spmsd.particle import CALIBRATED, EMPTY, SHIFT_AT_MZ, ParticleTable
+from spmsd.particle import ABSENT, CALIBRATED, EMPTY, SHIFT_AT_MZ, ParticleTable
 
 BLOCK_PARTICLES = 100
 _SURE_ERRORS = 5.0
 _CALM_BLOCKS = 5
+_SHIFT_MEMORY = 150  # spectra
 _LOWEST_CALIBRATED_SHARE = 0.5
 _WORDS = ("positive", "negative")
 _RESOLVED = {
@@ -46,15 +47,27 @@ class _Polarity(Struct):
 
     def add_block(self, rows: Array, settings: AlertSettings) -> None:
         good = rows[rows["status"] == CALIBRATED]
-        counts = (len(rows), int(((rows["status"] >= 0) & (rows["status"] != EMPTY)).sum()), len(good))
+        has_peaks = (rows["status"] != ABSENT) & (rows["status"] != EMPTY)
+        counts = (len(rows), int(has_peaks.sum()), len(good))
         learning = self.is_learning(settings)
-        if learning and (len(good) or not self.baseline_counts[2]):
+        if learning and len(good):
             self.baseline_counts = tuple(map(sum, zip(self.baseline_counts, counts, strict=True)))
-            self.baseline_counts = self.baseline_counts if self.baseline_counts[2] else (0, 0, 0)
         self.recent_counts = [*self.recent_counts[1 - RECENT_BLOCKS :], counts]
         levels = (self.shift_ppm, self.log_signal, self.log_resolution, self.log_sharpness)
         for level, column in zip(levels, ("shift_ppm", "signal", "width", "sharpness"), strict=True):
             level.add_block(good[column], good["kind"], learning)
+
+    def follow_shift(self, spectra: Array) -> Array:
+        """The spectra's shifts on the reference axis. Their running mean on their own axes is kept for `status`."""
+        sure = spectra[spectra["status"] == CALIBRATED]
+        if not len(sure):
+            return np.zeros(len(spectra))
+        mean = float(sure["shift_ppm"][-2 * _SHIFT_MEMORY :].mean())
+        old = mean if self.latest_shift_ppm is None else self.latest_shift_ppm
+        self.latest_shift_ppm = mean + (old - mean) * (1 - 1 / _SHIFT_MEMORY) ** len(sure)
+        t0, k = self.reference_axis = self.reference_axis or sure[["t0", "k"]][0].item()
+        x = spectra["t0"] + spectra["k"] * np.sqrt(SHIFT_AT_MZ * (1 + 1e-6 * spectra["shift_ppm"]))
+        return np.asarray(np.clip(1e6 * (((x - t0) / k) ** 2 / SHIFT_AT_MZ - 1), -1e7, 1e7))
 
     def is_learning(self, settings: AlertSettings) -> bool:
         return self.baseline_counts[0] < settings.baseline_particles
@@ -92,14 +105,12 @@ class _Polarity(Struct):
                 f"Check the {word} detector's high voltage, its cable and its digitiser channel."
             )
             limit = settings.polarity_share * usual * particles
-            yield (
-                "polarity_dead",
-                fault if with_peaks < limit else None,
-                with_peaks > math.sqrt(limit * usual * particles),
-            )
+            is_back = with_peaks > math.sqrt(limit * usual * particles)
+            yield "polarity_dead", fault if with_peaks < limit else None, is_back
         if with_peaks >= 50 and settings.calibration_rate_share:
             usual = max(usual_calibrated / max(usual_with_peaks, 1), _LOWEST_CALIBRATED_SHARE)
-            share, limit = calibrated / with_peaks, settings.calibration_rate_share * usual
+            share = calibrated / with_peaks
+            limit = settings.calibration_rate_share * usual
             fault = (
                 f"Only {share:.0%} of {word} spectra calibrate, where {usual:.0%} or more should. Check the laser's "
                 "alignment, electrical noise, the coarse axis and the instrument preset."
@@ -131,6 +142,7 @@ class Health(Struct):
             for polarity, word, block in zip(self.polarities, _WORDS, rows[end - BLOCK_PARTICLES : end].T, strict=True):
                 polarity.add_block(block, settings)
                 verdicts += polarity.verdicts(word, settings)
+            last_row = end - 1 - (len(rows) - len(table))
             for name, resolved in _RESOLVED.items():
                 own = [verdict for verdict in verdicts if verdict[0] == name]
                 faults = [fault for _, fault, _ in own if fault]
@@ -138,10 +150,10 @@ class Health(Struct):
                     self.firing[name] = self.firing[name] + 1 if all(good for _, _, good in own) else 0
                     if self.firing[name] >= _CALM_BLOCKS:
                         del self.firing[name]
-                        yield end - 1 - (len(rows) - len(table)), name, False, resolved
+                        yield last_row, name, False, resolved
                 elif faults:
                     self.firing[name] = 0
-                    yield end - 1 - (len(rows) - len(table)), name, True, faults[0]
+                    yield last_row, name, True, faults[0]
 
     def summary(self, polarity: int, settings: AlertSettings) -> dict[str, Any]:
         own = self.polarities[polarity]
@@ -157,32 +169,33 @@ class Health(Struct):
         }
 
     def _rows(self, table: ParticleTable) -> Array:
-        spectra, area = table.spectra, table.peaks["area"]
+        spectra = table.spectra
         rows = np.zeros(spectra.shape, _ROW)
         rows["status"] = spectra["status"]
-        good = spectra["status"] == CALIBRATED
-        if not good.any():
+        if not (spectra["status"] == CALIBRATED).any():
             return rows
-        # A particle's kind is the whole mass of its largest peak.
-        counts = spectra["peak_count"].ravel()
-        firsts, largest = (counts.cumsum() - counts)[counts > 0], np.zeros(spectra.size)
-        largest[counts > 0] = np.maximum.reduceat(area, firsts)
-        tops = np.flatnonzero(area == largest[table.spectrum_of_peak])
-        rows.ravel()["kind"][table.spectrum_of_peak[tops]] = np.nan_to_num(table.peaks["mz"][tops]).clip(0, 1e6).round()
+        rows["kind"] = _whole_mass_of_largest_peak(table)
         with np.errstate(all="ignore"):
-            rows["signal"] = np.log(np.bincount(table.spectrum_of_peak, area.clip(0), spectra.size)).reshape(-1, 2)
-            rows["width"], rows["sharpness"] = np.log(spectra["resolution"]), -np.log(spectra["scatter_ppm"].clip(0.1))
+            total_area = np.bincount(table.spectrum_of_peak, table.peaks["area"].clip(0), spectra.size)
+            rows["signal"] = np.log(total_area).reshape(-1, 2)
+            rows["width"] = np.log(spectra["resolution"])
+            rows["sharpness"] = -np.log(spectra["scatter_ppm"].clip(0.1))
             for number, polarity in enumerate(self.polarities):
-                own, sure = spectra[:, number], np.flatnonzero(good[:, number])
-                if len(sure):
-                    t0, k = polarity.reference_axis = polarity.reference_axis or own[["t0", "k"]][sure[0]].item()
-                    x = own["t0"] + own["k"] * np.sqrt(SHIFT_AT_MZ * (1 + 1e-6 * own["shift_ppm"]))
-                    rows["shift_ppm"][:, number] = np.clip(1e6 * (((x - t0) / k) ** 2 / SHIFT_AT_MZ - 1), -1e7, 1e7)
-                    mean, old = float(own["shift_ppm"][sure[-300:]].mean()), polarity.latest_shift_ppm
-                    polarity.latest_shift_ppm = (
-                        mean if old is None else mean + (old - mean) * (1 - 1 / 150) ** len(sure)
-                    )
+                rows["shift_ppm"][:, number] = polarity.follow_shift(spectra[:, number])
         return rows
+
+
+def _whole_mass_of_largest_peak(table: ParticleTable) -> Array:
+    """By particle and polarity. It stands for the kind of particle."""
+    area = table.peaks["area"]
+    counts = table.spectra["peak_count"].ravel()
+    firsts = (counts.cumsum() - counts)[counts > 0]
+    largest = np.zeros(len(counts))
+    largest[counts > 0] = np.maximum.reduceat(area, firsts)
+    tops = np.flatnonzero(area == largest[table.spectrum_of_peak])
+    mass = np.zeros(len(counts))
+    mass[table.spectrum_of_peak[tops]] = np.nan_to_num(table.peaks["mz"][tops]).clip(0, 1e6).round()
+    return mass.reshape(-1, 2)
 
 
 def _share(level: Level) -> float | None:

@@ -1,6 +1,7 @@
 """A quantity followed against its baseline, in such a way that a change in the mix of particles does not move it."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from msgspec import Struct
@@ -9,7 +10,10 @@ from spmsd._support.arrays import Floats, Ints
 
 RECENT_BLOCKS = 3
 _LEAST_OF_A_KIND = 8
+_LEAST_RECENT_COUNT = 20
 _MOST_KINDS = 64
+# Kinds are whole masses, and no preset goes higher.
+_HIGHEST_KIND = 3000
 _LATECOMER_COUNT = 100
 
 
@@ -28,33 +32,45 @@ class Level(Struct):
         return sum(total for _, total in self.baseline.values()) / count if count else None
 
     def add_block(self, values: Floats, kinds: Ints, learning: bool) -> None:
-        by_kind: dict[int, list[float]] = {}
-        for value, kind in zip(values.tolist(), kinds.tolist(), strict=True):
-            if value == value:
-                by_kind.setdefault(kind, []).append(value)
         change = self.change()
-        count, total, squares, doubt = 0, 0.0, 0.0, 0.0
-        for kind, own in by_kind.items():
+        count = 0
+        total = squares = doubt = 0.0
+        for kind, own_count, own_sum, own_squares in _sums_by_kind(values, kinds):
             known_count, known_sum = self.baseline.get(kind, (0, 0.0))
             if learning:
-                _add(self.baseline, kind, len(own), sum(own))
+                _add(self.baseline, kind, own_count, own_sum)
             elif known_count >= _LEAST_OF_A_KIND:
-                deviations = np.array(own) - known_sum / known_count
-                count, total, squares = count + len(own), total + deviations.sum(), squares + deviations @ deviations
-                doubt += len(own) ** 2 / known_count
+                usual = known_sum / known_count
+                count += own_count
+                total += own_sum - own_count * usual
+                squares += own_squares - 2 * usual * own_sum + own_count * usual**2
+                doubt += own_count**2 / known_count
             # A kind that the baseline lacks is learned now, less the change that the others show.
-            elif _add(self.latecomers, kind, len(own), sum(own) - len(own) * (change[0] if change else 0.0)):
+            elif _add(self.latecomers, kind, own_count, own_sum - own_count * (change[0] if change else 0.0)):
                 self.baseline[kind] = self.latecomers.pop(kind)
         if not learning:
-            self.recent = [*self.recent[1 - RECENT_BLOCKS :], (count, float(total), float(squares), doubt)]
+            self.recent = [*self.recent[1 - RECENT_BLOCKS :], (count, total, squares, doubt)]
 
     def change(self) -> tuple[float, float] | None:
         """The recent mean less the baseline, and its standard error."""
-        count, total, squares, doubt = (sum(block[i] for block in self.recent) for i in range(4))
-        if len(self.recent) < RECENT_BLOCKS or count < 20:
+        if len(self.recent) < RECENT_BLOCKS:
+            return None
+        count, total, squares, doubt = map(sum, zip(*self.recent, strict=True))
+        if count < _LEAST_RECENT_COUNT:
             return None
         variance = max(squares / count - (total / count) ** 2, 0.0)
         return total / count, math.sqrt(variance * (count + RECENT_BLOCKS * doubt)) / count
+
+
+def _sums_by_kind(values: Floats, kinds: Ints) -> Iterator[tuple[int, int, float, float]]:
+    """Each kind, with the count, sum and sum of squares of its known values."""
+    known = np.isfinite(values)
+    values = values[known]
+    kinds = np.minimum(kinds[known], _HIGHEST_KIND)
+    counts = np.bincount(kinds)
+    present = np.flatnonzero(counts)
+    columns = (present, counts[present], np.bincount(kinds, values)[present], np.bincount(kinds, values**2)[present])
+    return zip(*(column.tolist() for column in columns), strict=True)
 
 
 def _add(sums: dict[int, tuple[int, float]], kind: int, count: int, total: float) -> bool:

@@ -1,17 +1,20 @@
-"""The monitors of all sources."""
+"""The monitors of all sources. Times of arrival are given to them, as Unix seconds; they read no clock."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from spmsd._support.arrays import Bools
+from spmsd._support.arrays import Bools, Floats
 from spmsd.monitor.alerts import Alert, alert
-from spmsd.monitor.health import Health
-from spmsd.monitor.rolling import GROUPS
+from spmsd.monitor.groups import Groups
+from spmsd.monitor.old_dumps import DUMP_VERSION, upgraded
+from spmsd.monitor.plume_rules import plume_rules
+from spmsd.monitor.rolling import Rolling
 from spmsd.monitor.settings import AlertSettings, WindowSettings
-from spmsd.monitor.source import Findings, SourceMonitor
+from spmsd.monitor.source import Arrivals, Criteria, Findings, SourceMonitor
 from spmsd.particle import ParticleTable
+from spmsd.particle.instruments import PRESETS
 
 MAX_SOURCES = 8
 # Sources past the limit are counted together under this name, without alerts.
@@ -19,43 +22,78 @@ OTHER_SOURCES = "(others)"
 
 
 class Monitor:
-    def __init__(self, windows: WindowSettings, alerts: AlertSettings, markers: Sequence[str], max_mz: float) -> None:
-        self.windows, self.alert_settings, self._max_mz = windows, alerts, max_mz
+    def __init__(
+        self,
+        windows: WindowSettings,
+        alerts: AlertSettings,
+        markers: Sequence[str],
+        types: Sequence[str] | float,
+        instrument: str = "hp-spams",
+    ) -> None:
+        # The report passes a highest m/z here until it has moved to PlumeSearch.
+        types = () if isinstance(types, float | int) else types
+        self.windows = windows
         self.sources: dict[str, SourceMonitor] = {}
-        # Each marker's group in the rolling windows.
-        self.slots: dict[str, int] = {}
-        self.set_markers(markers)
+        self.criteria = Criteria(Groups(), alerts, (), instrument)
+        self.configure(alerts, markers, types, instrument)
 
-    def set_markers(self, markers: Sequence[str]) -> None:
-        """Markers that stay keep their history."""
-        for name in self.slots.keys() - set(markers):
-            for source in self.sources.values():
-                source.rolling.forget_group(self.slots[name])
-        kept = {name: self.slots[name] for name in markers if name in self.slots}
-        free = (slot for slot in range(1, GROUPS) if slot not in kept.values())
-        self.slots = {name: kept.get(name) or next(free) for name in markers}
+    @property
+    def alert_settings(self) -> AlertSettings:
+        return self.criteria.alerts
+
+    def configure(
+        self, alerts: AlertSettings, markers: Sequence[str], types: Sequence[str], instrument: str
+    ) -> Findings:
+        """Markers, types and plumes that stay keep their history."""
+        groups = self.criteria.groups.changed_to(markers, types)
+        changed = groups.differing_from(self.criteria.groups)
+        found = Findings()
+        if instrument != self.criteria.instrument:
+            self._change_preset(instrument, found)
+        self.criteria = Criteria(groups, alerts, plume_rules(alerts, markers), instrument)
+        for source in self.sources.values():
+            source.rolling.forget_groups(changed)
+            source.series.forget_groups(changed)
+            found.add_plumes(source.plumes.keep_only(self.criteria.plumes, source.clock))
+        return found
 
     def name_for(self, source: str) -> str:
         """The name under which a source is counted."""
-        return (
-            source
-            if source in self.sources or len(self.sources.keys() - {OTHER_SOURCES}) < MAX_SOURCES
-            else OTHER_SOURCES
-        )
+        has_room = len(self.sources.keys() - {OTHER_SOURCES}) < MAX_SOURCES
+        return source if source in self.sources or has_room else OTHER_SOURCES
 
-    def add(self, table: ParticleTable, late: Bools) -> Findings:
+    def add(
+        self, table: ParticleTable, late: Bools, arrived_at: float | None = None, are_replayed: bool = False
+    ) -> Findings:
+        arrivals = Arrivals(table, late, arrived_at, are_replayed)
         found = Findings()
         homes = {source: self._monitor(self.name_for(source)) for source in dict.fromkeys(table.sources)}
         for home in dict.fromkeys(homes.values()):
             own = None if len(homes) == 1 else np.array([homes[source] is home for source in table.sources])
-            part, part_late = (table, late) if own is None else (table.select(own), late[own])
-            home.add(part, part_late, self.slots, self.alert_settings, found)
+            home.add(arrivals if own is None else arrivals.select(own), self.criteria, found)
+        return found
+
+    def add_misses(
+        self, source: str, times: Floats, size_nm: Floats, counts: Floats, arrived_at: float | None = None
+    ) -> Findings:
+        """An unknown size is NaN."""
+        found = Findings()
+        home = self._monitor(self.name_for(source))
+        home.add_misses(times, size_nm, counts, arrived_at)
+        home.judge_hit_rate(self.criteria.alerts, found)
+        return found
+
+    def note_idle(self, now: float) -> Findings:
+        """No particle is on its way here, so misses without hits are just that."""
+        found = Findings()
+        for source in self.sources.values():
+            source.judge_hit_rate(self.criteria.alerts, found, idle_at=now)
         return found
 
     def accept_baseline(self, source: str, time: float) -> list[Alert]:
         """Learn the baseline anew from the next particles."""
-        firing, self.sources[source].health = self.sources[source].health.firing, Health()
-        return [alert(name, False, source, time, None, "The operator accepted a new baseline.") for name in firing]
+        ended = self.sources[source].learn_anew()
+        return [alert(name, False, source, time, None, "The operator accepted a new baseline.") for name in ended]
 
     def forget(self, source: str) -> None:
         del self.sources[source]
@@ -64,22 +102,45 @@ class Monitor:
     def settle(self) -> Findings:
         found = Findings()
         for source in self.sources.values():
-            source.settle(self.slots, self.alert_settings, found)
+            source.settle(self.criteria, found)
         return found
 
     def dump(self) -> dict[str, Any]:
         """Plain values and vectors that will not change. Call `settle` first."""
-        return {"slots": dict(self.slots), "sources": {name: source.dump() for name, source in self.sources.items()}}
+        return {
+            "version": DUMP_VERSION,
+            "instrument": self.criteria.instrument,
+            "markers": self.criteria.groups.markers,
+            "types": self.criteria.groups.types,
+            "sources": {name: source.dump() for name, source in self.sources.items()},
+        }
 
-    def restore(self, dumped: dict[str, Any]) -> None:
-        markers, self.slots = list(self.slots), dumped["slots"]
+    def restore(self, dumped: dict[str, Any]) -> Findings:
+        """The settings may be others than when it was dumped."""
+        wanted = self.criteria
+        dumped = upgraded(dumped, wanted.plumes[0], wanted.alerts.plume_marker or "V+")
+        groups = Groups(dumped["markers"], dumped["types"])
+        self.criteria = wanted._replace(groups=groups, instrument=dumped.get("instrument", wanted.instrument))
         for name, source in dumped["sources"].items():
             self._monitor(name).restore(source)
-        self.set_markers(markers)
+        return self.configure(wanted.alerts, list(wanted.groups.markers), list(wanted.groups.types), wanted.instrument)
+
+    def _change_preset(self, instrument: str, found: Findings) -> None:
+        """Widths and scatter are measured otherwise under another preset, and the grid may be another."""
+        max_mz = PRESETS[instrument].max_mz
+        for name, source in self.sources.items():
+            time = source.clock.unix(source.clock.now_s)
+            found.alerts += [
+                alert(end, False, name, time, None, "The preset was changed.") for end in source.learn_anew()
+            ]
+            if max_mz != PRESETS[self.criteria.instrument].max_mz:
+                source.rolling = Rolling(self.windows.lengths_s, max_mz)
+        self._share_memory()
 
     def _monitor(self, name: str) -> SourceMonitor:
         if name not in self.sources:
-            self.sources[name] = SourceMonitor(name, self.windows, self._max_mz, judged=name != OTHER_SOURCES)
+            max_mz = PRESETS[self.criteria.instrument].max_mz
+            self.sources[name] = SourceMonitor(name, self.windows, max_mz, judged=name != OTHER_SOURCES)
             self._share_memory()
         return self.sources[name]
 

@@ -1,6 +1,7 @@
 """Do the peaks fit the instrument preset? A wrong one calibrates as many spectra, and gives them wrong names."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -22,6 +23,9 @@ _BETTER_FACTOR = 1.5
 _LOW_NAMED_SHARE = 0.7
 _VERY_LOW_NAMED_SHARE = 0.25
 _PARTICLE_LIBRARY = "particles"
+_BLOCK_PARTICLES = 200
+_PAUSE_PARTICLES = 2000
+_HYSTERESIS = 0.8
 
 
 @dataclass
@@ -154,6 +158,33 @@ class PresetCheck:
         if PRESETS[self.instrument].library != _PARTICLE_LIBRARY:
             return [self.instrument]
         return list(PRESETS)
+
+
+class PresetWatch:
+    """The check in a stream: on one block of particles after another, with pauses, as a preset is wrong for long."""
+
+    def __init__(self) -> None:
+        self.firing = False
+        self._check: PresetCheck | None = None
+        self._to_skip = 0
+
+    def add(self, table: ParticleTable, instrument: str) -> Iterator[tuple[int, str, bool, str]]:
+        """Yields the row that tipped the alert, its name, whether it now fires, and its message."""
+        if self._to_skip > 0:
+            self._to_skip -= len(table)
+            return
+        if self._check is None or self._check.instrument != instrument:
+            self._check = PresetCheck(instrument)
+        check = self._check
+        check.add(table)
+        if check.particles < _BLOCK_PARTICLES:
+            return
+        self._check = None
+        doubt = check.doubt(_HYSTERESIS if self.firing else 1.0)
+        if check.can_judge and self.firing != (doubt is not None):
+            self.firing = not self.firing
+            yield len(table) - 1, "preset_mismatch", self.firing, doubt or f"The peaks fit the preset {instrument}."
+        self._to_skip = 0 if self.firing else _PAUSE_PARTICLES
 
 
 def _sum_by_spectrum(table: ParticleTable, values: Floats) -> Floats:

@@ -1,55 +1,50 @@
-"""Marker fractions and mass shift over the last day, for plots."""
+"""Number fractions and mass shift over the last day, for plots."""
 
-from typing import Any
+from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 
-from spmsd._support.arrays import Array, Floats
+from spmsd._support.arrays import Bools, Floats
+from spmsd.monitor.groups import EVERY_PARTICLE, GROUPS
+from spmsd.monitor.timeline import TimelineSums
 from spmsd.particle import CALIBRATED, ParticleTable
 
-STEP_S = 5.0
-_STEPS = 17_280
-_MOST_POINTS = 240
-_COLUMNS = ("particles", "calibrated", "first", "second", "pos_count", "neg_count", "pos_shift", "neg_shift")
+# The columns after those of the groups. Spectra and shifts have one for each polarity.
+CALIBRATED_COLUMN = GROUPS
+SPECTRA_COLUMNS = slice(GROUPS + 1, GROUPS + 3)
+SHIFT_COLUMNS = slice(GROUPS + 3, GROUPS + 5)
+COLUMNS = GROUPS + 5
+
+
+class Points(NamedTuple):
+    """Values are NaN where there were no particles, or a group was not yet watched."""
+
+    seconds: Floats
+    particles: Floats
+    fractions: Floats  # by point and group
+    shift_ppm: Floats  # by point and polarity
 
 
 class Series:
-    """A ring of sums, one row for each STEP_S of the timeline."""
-
     def __init__(self) -> None:
-        self.sums = np.zeros((_STEPS, len(_COLUMNS)), np.float32)
-        self.last_step = 0
+        self.sums = TimelineSums(COLUMNS)
 
-    def add(self, table: ParticleTable, marked: Array, seconds: Floats, now_s: float) -> None:
-        """`marked` has a column for each of the two markers that are followed."""
-        last_step = int(now_s // STEP_S)
-        self.sums[np.arange(max(self.last_step + 1, last_step - _STEPS), last_step + 1) % _STEPS] = 0
-        self.last_step = last_step
+    def add(self, table: ParticleTable, member: Bools, seconds: Floats, now_s: float) -> None:
         good = table.spectra["status"] == CALIBRATED
-        rows = np.column_stack(
-            [np.ones(len(table)), good.any(axis=1), marked, good, np.where(good, table.spectra["shift_ppm"], 0)]
-        )
-        steps = np.maximum(seconds // STEP_S, -1e9).astype(np.int64)
-        rows[steps <= last_step - _STEPS] = 0
-        firsts = np.concatenate([[0], np.flatnonzero(np.diff(steps)) + 1])
-        np.add.at(self.sums, steps[firsts] % _STEPS, np.add.reduceat(rows, firsts))
+        values = np.empty((len(table), COLUMNS), np.float32)
+        values[:, :GROUPS] = member
+        values[:, CALIBRATED_COLUMN] = good.any(axis=1)
+        values[:, SPECTRA_COLUMNS] = good
+        values[:, SHIFT_COLUMNS] = np.where(good, table.spectra["shift_ppm"], 0)
+        self.sums.add(seconds, values, now_s)
 
-    def over(self, length_s: float) -> dict[str, Any]:
-        """Timeline seconds and values, NaN where there were no particles."""
-        steps = min(int(length_s // STEP_S), _STEPS - 1, self.last_step) + 1
-        width = -(-steps // _MOST_POINTS)
-        chosen = np.arange(self.last_step + 1 - steps // width * width, self.last_step + 1)
-        sums = dict(
-            zip(
-                _COLUMNS,
-                self.sums[chosen % _STEPS].reshape(-1, width, len(_COLUMNS)).sum(axis=1, dtype=float).T,
-                strict=True,
-            )
-        )
+    def forget_groups(self, groups: Collection[int]) -> None:
+        self.sums.mark_unknown(list(groups))
+
+    def over(self, length_s: float, end_s: float) -> Points:
+        seconds, sums = self.sums.over(length_s, end_s)
         with np.errstate(invalid="ignore", divide="ignore"):
-            return {
-                "seconds": (chosen[::width] + width / 2) * STEP_S,
-                "particles": sums["particles"],
-                "fractions": [sums[column] / sums["calibrated"] for column in ("first", "second")],
-                "shift_ppm": {p: sums[f"{p}_shift"] / sums[f"{p}_count"] for p in ("pos", "neg")},
-            }
+            fractions = sums[:, :GROUPS] / sums[:, [CALIBRATED_COLUMN]]
+            shift_ppm = sums[:, SHIFT_COLUMNS] / sums[:, SPECTRA_COLUMNS]
+        return Points(seconds, sums[:, EVERY_PARTICLE], fractions, shift_ppm)

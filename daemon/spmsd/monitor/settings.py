@@ -1,10 +1,13 @@
 """The `[windows]` and `[alerts]` tables of the configuration."""
 
+import re
 from collections.abc import Sequence
 from typing import Annotated
 
 from msgspec import Meta, Struct
 
+from spmsd.monitor.alerts import PLUME_SUFFIX, SHIP_PLUME
+from spmsd.selection import parse
 from spmsd_client._support.errors import UserError
 
 Positive = Annotated[float, Meta(gt=0, le=1e9)]
@@ -17,6 +20,26 @@ class WindowSettings(Struct, frozen=True):
     )  # fmt: skip
     # Markers whose rolling spectra are published as well as those of all particles. Any can be queried.
     published_markers: tuple[str, ...] = ("V+", "C4H3+")
+    published_types: tuple[str, ...] = ()
+
+
+class PlumeSetting(Struct, frozen=True):
+    """A plume of the particles that fit a selection."""
+
+    name: str
+    where: str
+
+    def __post_init__(self) -> None:
+        if not re.fullmatch(r"\w[\w -]{0,39}", self.name):
+            raise ValueError(f"the name {self.name[:60]!r} must be up to 40 letters, digits and spaces")
+        try:
+            parse(self.where)
+        except UserError as error:
+            raise ValueError(f"where: {error}") from None
+
+    @property
+    def alert_name(self) -> str:
+        return re.sub(r"[ -]+", "_", self.name.strip().lower()).removesuffix(PLUME_SUFFIX) + PLUME_SUFFIX
 
 
 class AlertSettings(Struct, frozen=True):
@@ -27,16 +50,26 @@ class AlertSettings(Struct, frozen=True):
     resolution_share: Share = 0.65
     signal_share: Share = 0.25
     polarity_share: Share = 0.1
+    hit_rate_share: Share = 0.6
     silent_s: Positive = 60.0
     # 0 turns it off.
     no_particles_s: Annotated[float, Meta(ge=0, le=1e9)] = 300.0
     lost_hold_s: Positive = 600.0
-    plume_marker: str = "V+"
-    # A plume lifts the marker's number fraction by this factor at least, and by this much at least.
+    # Without one, a ship's plume is a rise of the type `ship`.
+    plume_marker: str = ""
+    plumes: Annotated[tuple[PlumeSetting, ...], Meta(max_length=8)] = ()
+    # A plume lifts its particles' number fraction by this factor at least, and by this much at least.
     plume_ratio: Annotated[float, Meta(ge=1.5, le=1000)] = 3.0
     plume_excess: Share = 0.02
     plume_background_s: Positive = 1800.0
     plume_false_alarm_days: Positive = 365.0
+
+    def __post_init__(self) -> None:
+        names = [plume.alert_name for plume in self.plumes]
+        if self.plume_marker and SHIP_PLUME in names:
+            raise ValueError("plume_marker and the plume named ship both say what a ship is; keep one")
+        if len(set(names)) < len(names):
+            raise ValueError(f"two plumes have the name {max(names, key=names.count).removesuffix(PLUME_SUFFIX)}")
 
     def check_against(self, markers: Sequence[str]) -> None:
         if self.plume_marker and self.plume_marker not in (*markers, "V+"):

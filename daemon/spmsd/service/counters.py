@@ -23,6 +23,8 @@ class Counters:
     rejected: dict[str, int] = field(default_factory=lambda: dict.fromkeys(REASONS, 0))
     spectra: Ints = field(default_factory=lambda: np.zeros((2, len(STATUSES)), np.int64))
     markers: Counter[str] = field(default_factory=Counter)
+    types: Counter[str] = field(default_factory=Counter)
+    misses: int = 0
     latency_counts: Ints = field(default_factory=lambda: np.zeros(len(LATENCY_BOUNDS_S) + 1, np.int64))
     latency_sum_s: float = 0.0
     _log: LimitedLog = field(default_factory=LimitedLog)
@@ -35,7 +37,9 @@ class Counters:
         for polarity, status in enumerate(table.spectra["status"].T):
             self.spectra[polarity] += np.bincount(status[status >= 0], minlength=len(STATUSES))
         self.markers.update(dict(zip(table.marker_names, (table.marker_area > 0).sum(axis=0).tolist(), strict=True)))
-        self.latency_counts += np.bincount(
-            np.searchsorted(LATENCY_BOUNDS_S, latencies_s), minlength=len(self.latency_counts)
-        )
+        # The first count is that of the particles without a type.
+        by_type = np.bincount(table.particles["type"] + 1, minlength=len(table.type_names) + 1)[1:]
+        self.types.update(dict(zip(table.type_names, by_type.tolist(), strict=True)))
+        bounds_passed = np.searchsorted(LATENCY_BOUNDS_S, latencies_s)
+        self.latency_counts += np.bincount(bounds_passed, minlength=len(self.latency_counts))
         self.latency_sum_s += sum(latencies_s)

@@ -25,6 +25,12 @@ _AGED = "NO2- 2500 NO3- 7000 HSO4- 5000 SO3- 400 O- 250 "
 SHIP = Kind(
     "ship", _ions("V+ 9000 VO+ 4500 Ni+ 900 Fe+ 1200 Na+ 700 Ca+ 500 C3+ 300 HSO4- 9000 SO3- 900 SO4- 700"), 280
 )
+AGED_SHIP = Kind("aged ship", _ions(_AGED + "V+ 6000 VO+ 3500 Ni+ 500 Fe+ 700 Na+ 900 C2H3O+ 600 NH4+ 300"), 420)
+VANADIUM_DUST = Kind(
+    "vanadium dust",
+    _ions("Al+ 6000 Ca+ 7000 Fe+ 3000 K+ 3000 Ti+ 700 V+ 1500 VO+ 700 Li+ 200 O- 1200 SiO2- 1100 SiO3- 1800 NO3- 2000"),
+    1700,
+)
 BACKGROUND = {
     Kind(
         "soot",

@@ -4,8 +4,10 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from spmsd.monitor.alerts import SHIP_PLUME
+from spmsd.monitor.hit_rate import hit_rate_message
 from spmsd.monitor.source import COMPANION_MARKER, SourceMonitor
-from spmsd.monitor.views import Window, spectrum_message, window_of
+from spmsd.monitor.views import Window, series_message, window_of
 from spmsd.service.api.requests import Answer, Operations, Request, choice, whole_number
 from spmsd.service.loop_calls import OnLoop
 from spmsd.service.monitoring.feed import MonitorFeed, plume_key
@@ -23,6 +25,7 @@ class LiveQueries:
             "spectrum": self._spectrum,
             "counts": lambda request: self.window(request).counts(),
             "series": lambda request: on_loop(lambda: self._series(request)),
+            "hit_rate": lambda request: hit_rate_message(self.window(request).hits_and_misses),
             "plume": self._plume,
             "accept_baseline": lambda request: on_loop(lambda: self._accept_baseline(request)),
             "forget_source": lambda request: on_loop(lambda: self._forget_source(request)),
@@ -56,31 +59,34 @@ class LiveQueries:
     def _spectrum(self, request: Request) -> Answer:
         polarity = POLARITIES.index(choice(request, "polarity", POLARITIES))
         window = self.window(request)
-        marker = None if request.get("marker") is None else choice(request, "marker", window.slots)
-        return spectrum_message(*window.mean_spectra(marker)[polarity], sparse=bool(request.get("sparse")))
+        names = {"marker": window.groups.markers, "type": window.groups.types}
+        group = {key: choice(request, key, known) for key, known in names.items() if request.get(key) is not None}
+        if len(group) > 1:
+            raise UserError("give a marker or a type, not both")
+        return window.means(**group).message(polarity, sparse=bool(request.get("sparse")))
 
     def _series(self, request: Request) -> Answer:
-        source = self._one_source(request)
-        series = source.series.over(whole_number(request, "window", 3600))
-        markers = (self._monitor.alert_settings.plume_marker, COMPANION_MARKER)
-        return {
-            "time": (source.clock.unix(0) + series["seconds"]).tolist(),
-            "particles": series["particles"].tolist(),
-            "fractions": {name: values.tolist() for name, values in zip(markers, series["fractions"], strict=True)},
-            "shift_ppm": {polarity: values.tolist() for polarity, values in series["shift_ppm"].items()},
-        }
+        criteria = self._monitor.criteria
+        markers = [criteria.alerts.plume_marker or "V+", COMPANION_MARKER]
+        if (asked := request.get("markers")) is not None:
+            if not isinstance(asked, list) or len(asked) > len(criteria.groups.markers):
+                raise UserError("markers must be a list of markers")
+            markers = [choice({"marker": name}, "marker", criteria.groups.markers) for name in asked]
+        return series_message(
+            self._one_source(request), criteria.groups, markers, whole_number(request, "window", 3600)
+        )
 
     def _plume(self, request: Request) -> Answer:
-        source, passing = self._on_loop(lambda: self._passing_plume(request))
-        if passing and passing["id"] == request.get("id"):
-            return passing
+        source, passing = self._on_loop(lambda: self._passing_plumes(request))
+        for plume in passing:
+            if plume["id"] == request.get("id"):
+                return plume
         stored = self._stored_event(plume_key(source, str(request.get("id"))))
         return stored or {"error": "there is no plume with that id"}
 
-    def _passing_plume(self, request: Request) -> tuple[str, Answer | None]:
+    def _passing_plumes(self, request: Request) -> tuple[str, list[Answer]]:
         source = self._one_source(request)
-        plume = source.plume_finder.plume
-        return source.name, source.describe(plume, self._monitor.alert_settings.plume_marker) if plume else None
+        return source.name, source.plumes.passing(source.clock)
 
     def _accept_baseline(self, request: Request) -> Answer:
         names = [source.name for source in self._sources(request)]
@@ -100,17 +106,27 @@ def monitor_status(feed: MonitorFeed) -> dict[str, Any]:
     return {
         "particles_per_s": feed.particles_per_s,
         "windows": sorted(set(monitor.windows.lengths_s)),
+        "types": {name: feed.counters.types[name] for name in monitor.criteria.groups.types},
+        "misses": feed.counters.misses,
+        "plumes": {rule.name: rule.where for rule in monitor.criteria.plumes},
+        "cautions": feed.cautions,
         "sources": {name: _source_status(feed, source) for name, source in monitor.sources.items()},
     }
 
 
 def _source_status(feed: MonitorFeed, source: SourceMonitor) -> dict[str, Any]:
     heard_at = feed.silence.heard_at.get(source.name)
+    settings = feed.monitor.alert_settings
+    last_time = source.clock.last_time
     status: dict[str, Any] = {
         "time": source.clock.unix(source.clock.now_s),
         "silent_s": None if heard_at is None else time.monotonic() - heard_at,
-        "background_fraction": source.plume_finder.background_fraction,
+        "last_particle_time": last_time,
+        "last_particle_age_s": None if last_time is None else time.time() - last_time,
+        "old_particles": source.old_count,
+        "background_fraction": source.plumes.background_fraction(SHIP_PLUME),
+        **source.hit_rate.summary(settings),
     }
     for number, polarity in enumerate(POLARITIES):
-        status[polarity] = source.health.summary(number, feed.monitor.alert_settings)
+        status[polarity] = source.health.summary(number, settings)
     return status

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from spmsd.monitor.monitor import Monitor
-from spmsd.monitor.views import Window, spectrum_message, window_of
+from spmsd.monitor.views import Window, window_of
 from spmsd.service.ingest.ledger import Ledger
 from spmsd.service.loop_calls import OnLoop, Stopping
 from spmsd_client import wire
@@ -64,8 +64,12 @@ class Summaries:
                 yield from self._spectra(source, window)
 
     def _spectra(self, source: str, window: Window) -> Iterator[tuple[bytes, dict[str, object]]]:
-        markers = [name for name in self._monitor.windows.published_markers if name in window.slots]
-        for marker in (None, *markers):
-            for polarity, mean in zip(wire.POLARITIES, window.mean_spectra(marker), strict=True):
+        published = self._monitor.windows
+        chosen: list[dict[str, str]] = [{}]
+        chosen += [{"marker": name} for name in published.published_markers if name in window.groups.markers]
+        chosen += [{"type": name} for name in published.published_types if name in window.groups.types]
+        for group in chosen:
+            means = window.means(**group)
+            for number, polarity in enumerate(wire.POLARITIES):
                 head = {"source": source, "window": window.length_s, "time": window.end_time, "polarity": polarity}
-                yield b"spectrum", {**head, "marker": marker, **spectrum_message(*mean, sparse=True)}
+                yield b"spectrum", {**head, "marker": None, "type": None, **group, **means.message(number, sparse=True)}

@@ -3,25 +3,27 @@
 import sqlite3
 import time
 from collections import deque
+from collections.abc import Callable
 from contextlib import closing, suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from spmsd._support.arrays import Bools
-from spmsd.monitor.alerts import Alert
+from spmsd.monitor.alerts import Alert, is_plume
 from spmsd.monitor.monitor import Monitor
+from spmsd.monitor.plume_rules import cautions
 from spmsd.monitor.source import Findings
-from spmsd.particle import ParticleTable
+from spmsd.particle import ParticleTable, decode_published
 from spmsd.service.counters import Counters
 from spmsd.service.ingest.ledger import Ledger
 from spmsd.service.monitoring.silence import SilenceWatch
 from spmsd.service.settings import Settings
 from spmsd.store.journal.reader import JournalReader
 from spmsd.store.snapshots import Snapshots
-from spmsd_client import wire
 from spmsd_client._support.errors import UserError
-from spmsd_client._support.logs import LimitedLog
+from spmsd_client._support.logs import LimitedLog, log
 
 _PORTION_PARTICLES = 500
 _PORTION_S = 0.25
@@ -33,17 +35,21 @@ _RATE_OVER_S = 5.0
 class MonitorFeed:
     def __init__(self, settings: Settings, ledger: Ledger, counters: Counters, snapshots: Snapshots) -> None:
         config = settings.config
-        self.monitor = Monitor(config.windows, config.alerts, settings.markers, settings.preset.max_mz)
+        self.monitor = Monitor(config.windows, config.alerts, settings.markers, config.type_names, config.instrument)
+        self.counters = counters
+        self.cautions: list[str] = []
         self.silence = SilenceWatch(self.monitor, ledger)
         self._settings = settings
         self._ledger = ledger
-        self._counters = counters
         self._snapshots = snapshots
         self._log = LimitedLog(1)
         self._tables: list[tuple[ParticleTable, Bools]] = []
         self._latencies_s: list[float] = []
+        # By source: time, size and count.
+        self._misses: dict[str, list[tuple[float, float | None, int]]] = {}
         self._fed_at = time.monotonic()
         self._published: deque[tuple[float, int]] = deque([(self._fed_at, 0)])
+        self._check_settings()
 
     @property
     def particles_per_s(self) -> float:
@@ -53,27 +59,33 @@ class MonitorFeed:
 
     def restore(self, dumped: dict[str, Any] | None) -> None:
         if dumped:
-            self.monitor.restore(dumped["monitor"])
+            self._report(self.monitor.restore(dumped["monitor"]))
         first = self._snapshots.saved_n if dumped else max(self._ledger.next_n - _MOST_REPLAYED, 0)
+        types = self._settings.config.types()
         latest: dict[tuple[str, str], Alert] = {}
         with (
             suppress(sqlite3.Error, UserError, ValueError),
-            closing(JournalReader(self._ledger.journal.path)) as reader,
+            closing(JournalReader(self._ledger.journal.path, on_damage=lambda *_: None)) as reader,
         ):
             for page in reader.pages("message", first):
-                messages = [wire.decode(message) for _, message in page]
-                late = np.array(["late" in message for message in messages])
-                found = self._monitored(ParticleTable.from_messages(messages), late)
+                particles = [decode_published(message) for _, message in page]
+                table = types.completed(ParticleTable.from_particles(particles))
+                late = np.array([bool(particle.late) for particle in particles])
+                found = self._guarded(partial(self.monitor.add, table, late, time.time(), are_replayed=True))
                 latest |= {(alert.name, alert.source): alert for alert in found.alerts}
                 self._report(Findings([], found.plumes), publish=False)
         # Most of these were posted before the restart. The board lets only the others through.
         self._report(Findings(list(latest.values())))
+        self._end_unwatched_plumes()
 
     def take_up_settings(self) -> None:
         """After a reload, or a change of the preset."""
         self.feed()
-        self.monitor.set_markers(self._settings.markers)
-        self.monitor.alert_settings = self._settings.config.alerts
+        config = self._settings.config
+        self._report(
+            self.monitor.configure(config.alerts, self._settings.markers, config.type_names, config.instrument)
+        )
+        self._check_settings()
 
     def take(self, table: ParticleTable, late: Bools, latencies_s: list[float], now: float) -> None:
         self._tables.append((table, late))
@@ -86,17 +98,25 @@ class MonitorFeed:
     def take_heartbeat(self, source: str, now: float) -> None:
         self.silence.hear(source, now)
 
+    def take_miss(self, source: str, time_s: float, size_nm: float | None, count: int) -> None:
+        self.counters.misses += count
+        self.silence.hear(source, time.monotonic())
+        self._misses.setdefault(self.monitor.name_for(source), []).append((time_s, size_nm, count))
+
     def feed(self) -> None:
         """Bring the monitor and the counters up to the last particle published."""
         self._fed_at = time.monotonic()
-        if not self._tables:
-            return
-        tables, lates = zip(*self._tables, strict=True)
-        table = ParticleTable.concatenate(tables, with_ions=False)
-        self._counters.add(table, self._latencies_s)
-        self._tables = []
-        self._latencies_s = []
-        self._report(self._monitored(table, np.concatenate(lates)))
+        if self._tables:
+            tables, lates = zip(*self._tables, strict=True)
+            table = ParticleTable.concatenate(tables)
+            self.counters.add(table, self._latencies_s)
+            self._tables = []
+            self._latencies_s = []
+            self._report(self._guarded(partial(self.monitor.add, table, np.concatenate(lates), time.time())))
+        while self._misses:
+            source, misses = self._misses.popitem()
+            times, size_nm, counts = np.array(misses, float).T
+            self._report(self._guarded(partial(self.monitor.add_misses, source, times, size_nm, counts, time.time())))
 
     def save(self) -> None:
         self.feed()
@@ -119,19 +139,35 @@ class MonitorFeed:
         """Called by the loop ten times a second."""
         if now - self._fed_at > 2 * _PORTION_S:
             self.feed()
-        self._published.append((now, self._counters.published))
+        self._published.append((now, self.counters.published))
         while now - self._published[0][0] > _RATE_OVER_S:
             self._published.popleft()
         self.silence.tend(now, is_ready, has_backlog)
+        if is_ready and not has_backlog and not self._tables:
+            self._report(self._guarded(partial(self.monitor.note_idle, time.time())))
         if self._snapshots.is_due(self._ledger.next_n):
             self.save()
 
-    def _monitored(self, table: ParticleTable, late: Bools) -> Findings:
+    def _check_settings(self) -> None:
+        """Settings that are allowed, but leave something unwatched, are told in the log and in the status."""
+        self.cautions = cautions(self.monitor.criteria.plumes, self.monitor.criteria.groups)
+        for caution in self.cautions:
+            log.warning("plume_not_watched", why=caution)
+
+    def _end_unwatched_plumes(self) -> None:
+        """After a crash, or a lost snapshot, the board may hold a plume that the monitor would never end."""
+        for active in self._ledger.board.active:
+            source = self.monitor.sources.get(active.source)
+            passing = source.plumes.passing(source.clock) if source else []
+            if is_plume(active.name) and not any(plume["name"] == active.name for plume in passing):
+                self._ledger.set_alert(active.name, False, active.source, "The plume is no longer followed.")
+
+    def _guarded(self, step: Callable[[], Findings]) -> Findings:
         """A fault in the monitor must not stop the particles, nor the start that replays them."""
         try:
-            return self.monitor.add(table, late)
+            return step()
         except Exception:
-            self._log.warning("monitor_failed", particles=len(table), exc_info=True)
+            self._log.warning("monitor_failed", exc_info=True)
             return Findings()
 
     def _report(self, found: Findings, publish: bool = True) -> None:

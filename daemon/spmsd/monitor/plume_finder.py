@@ -1,4 +1,4 @@
-"""Ship plumes: marked particles rising above their running background, judged by counting statistics.
+"""Plumes: marked particles rising above their running background, judged by counting statistics.
 
 Page's CUSUM of the Bernoulli log likelihood ratio finds the rise, for a weak and a strong plume at once, and again the
 fall. Its threshold grows with the rate of marked particles, which keeps the time between false alarms the same.
@@ -9,54 +9,22 @@ from collections.abc import Callable, Iterator
 
 from msgspec import Struct
 
+from spmsd.monitor.plume import MarkedParticle, Plume, Stretch
 from spmsd.monitor.settings import AlertSettings
 
 _LEAST_BACKGROUND_PARTICLES = 200
 _LEAST_MEMORY_PARTICLES = 2000
 _STRONG_FACTOR = 3.5
-_END_NATS, _LEAST_QUIET_S = 8.0, 20.0
+_LEAST_START_NATS = 8.0
+_END_NATS = 8.0
+_LEAST_QUIET_S = 20.0
+_LEARNED_AT_ONCE = 50
 # A rise that lasts this long is no passing ship but the new background.
 _LONGEST_S = 3600.0
 # The peak fraction is that of the fullest piece of at least this many particles and seconds.
-_PEAK_PARTICLES, _PEAK_S = 50, 10.0
-_SPECTRUM_CELLS = 3000
+_PEAK_PARTICLES = 50
+_PEAK_S = 10.0
 _MOST_ONSET_PARTICLES = 200
-
-# A marked particle's peaks: cells of the grid (polarity * bins + bin), and areas.
-Peaks = tuple[list[int], list[float]]
-
-
-class Stretch(Struct):
-    """Some particles in a row."""
-
-    start_s: float = 0.0
-    particles: int = 0
-    marked: int = 0
-
-
-class Plume(Struct):
-    first_seq: int
-    start_s: float
-    background_fraction: float
-    particles: int
-    marked: int
-    end_s: float | None = None
-    piece: Stretch | None = None
-    best_piece: float = 0.0
-    # Summed area by cell, and the number of marked particles in it.
-    spectrum: dict[int, float] = {}
-    spectrum_particles: int = 0
-
-    @property
-    def peak_fraction(self) -> float:
-        return max(self.best_piece, self.marked / max(self.particles, 1))
-
-    def add_peaks(self, peaks: Peaks) -> None:
-        for cell, area in zip(*peaks, strict=True):
-            self.spectrum[cell] = self.spectrum.get(cell, 0.0) + area
-        self.spectrum_particles += 1
-        if len(self.spectrum) > 4 * _SPECTRUM_CELLS:
-            self.spectrum = dict(sorted(self.spectrum.items(), key=lambda item: -item[1])[:_SPECTRUM_CELLS])
 
 
 class PlumeFinder(Struct):
@@ -69,7 +37,7 @@ class PlumeFinder(Struct):
     # While a sum is above 0, the particles since it left 0.
     sums: list[float] = []
     suspect: list[Stretch] = []
-    onset: list[Peaks] = []
+    onset: list[MarkedParticle] = []
     plume: Plume | None = None
 
     @property
@@ -77,23 +45,26 @@ class PlumeFinder(Struct):
         return self.marked / self.particles if self.particles else 0.0
 
     def add(
-        self, rows: Iterator[tuple[int, int, float, bool]], peaks_of: Callable[[int], Peaks], settings: AlertSettings
+        self,
+        rows: Iterator[tuple[int, int, float, bool]],
+        particle_at: Callable[[int], MarkedParticle],
+        settings: AlertSettings,
     ) -> Iterator[tuple[int, Plume]]:
         """`rows` has each particle's row, seq, second and mark. Yields the row at which a plume starts or ends."""
         steps, threshold = self._tests(settings)
         for row, seq, second, marked in rows:
             if self.plume is None:
-                unlearned = self.unlearned = self.unlearned or Stretch(second)
-                unlearned.particles += 1
-                unlearned.marked += marked
+                self.unlearned = self.unlearned or Stretch(second)
+                self.unlearned.count(marked)
             if marked or self.sums or self.plume:
                 self._count(second, marked, steps)
-                if marked:
-                    self._keep(peaks_of(row))
-                if plume := self._ended(second, marked) if self.plume else self._started(seq, threshold):
+                if marked and (self.plume or self.sums):
+                    self._keep(particle_at(row))
+                plume = self._ended(self.plume, second, marked) if self.plume else self._started(seq, threshold)
+                if plume:
                     yield row, plume
                     steps, threshold = self._tests(settings)
-            if self.plume is None and not self.sums and self.unlearned and self.unlearned.particles >= 50:
+            if self.plume is None and not self.sums and self.unlearned and self.unlearned.particles >= _LEARNED_AT_ONCE:
                 self._learn(self.unlearned, second, settings)
                 steps, threshold = self._tests(settings)
 
@@ -108,59 +79,62 @@ class PlumeFinder(Struct):
         sign = -1 if self.plume else 1
         steps = [(sign * math.log((1 - high) / (1 - usual)), sign * math.log(high / usual)) for high in raised]
         marked_per_s = usual * min(self.particles / max(self.covered_s, 1e-9), 1e4)
-        return steps, max(math.log(2 * marked_per_s * 86400 * settings.plume_false_alarm_days), 8.0)
+        return steps, max(math.log(2 * marked_per_s * 86400 * settings.plume_false_alarm_days), _LEAST_START_NATS)
 
     def _count(self, second: float, marked: bool, steps: list[tuple[float, float]]) -> None:
         if len(self.sums) != len(steps):
-            self.sums, self.suspect = [0.0] * len(steps), [Stretch() for _ in steps]
+            self.sums = [0.0] * len(steps)
+            self.suspect = [Stretch() for _ in steps]
         for test, step in enumerate(steps):
             if self.sums[test] == 0:
                 self.suspect[test] = Stretch(second)
             self.sums[test] = max(self.sums[test] + step[marked], 0.0)
-            self.suspect[test].particles += 1
-            self.suspect[test].marked += marked
+            self.suspect[test].count(marked)
         if not any(self.sums):
-            self.sums, self.onset = [], []
+            self.sums = []
+            self.onset = []
 
-    def _keep(self, peaks: Peaks) -> None:
+    def _keep(self, particle: MarkedParticle) -> None:
         if self.plume:
-            self.plume.add_peaks(peaks)
-        elif self.sums:
-            self.onset = [*self.onset[-_MOST_ONSET_PARTICLES:], peaks]
+            self.plume.add(particle)
+        else:
+            self.onset = [*self.onset[-_MOST_ONSET_PARTICLES:], particle]
 
     def _started(self, seq: int, threshold: float) -> Plume | None:
         if not self.sums or max(self.sums) < threshold:
             return None
         rise = self.suspect[self.sums.index(max(self.sums))]
         self.plume = Plume(seq, rise.start_s, self.background_fraction, rise.particles, rise.marked)
-        for peaks in self.onset[-rise.marked :]:
-            self.plume.add_peaks(peaks)
-        self.sums, self.onset, self.unlearned = [], [], None
+        for particle in self.onset[-rise.marked :]:
+            self.plume.add(particle)
+        self.sums = []
+        self.onset = []
+        self.unlearned = None
         return self.plume
 
-    def _ended(self, second: float, marked: bool) -> Plume | None:
-        plume = self.plume
-        assert plume is not None
+    def _ended(self, plume: Plume, second: float, marked: bool) -> Plume | None:
         plume.particles += 1
         plume.marked += marked
         piece = plume.piece = plume.piece or Stretch(second)
-        piece.particles += 1
-        piece.marked += marked
+        piece.count(marked)
         if piece.particles >= _PEAK_PARTICLES and second - piece.start_s >= _PEAK_S:
-            plume.best_piece, plume.piece = max(plume.best_piece, piece.marked / piece.particles), None
+            plume.best_piece = max(plume.best_piece, piece.marked / piece.particles)
+            plume.piece = None
         if self.sums and self.sums[0] > _END_NATS and second - self.suspect[0].start_s >= _LEAST_QUIET_S:
             quiet = self.suspect[0]
-            plume.end_s, plume.particles, plume.marked = (
-                quiet.start_s,
-                plume.particles - quiet.particles,
-                plume.marked - quiet.marked,
-            )
+            plume.end_s = quiet.start_s
+            plume.particles -= quiet.particles
+            plume.marked -= quiet.marked
         elif second - plume.start_s > _LONGEST_S:
             plume.end_s = second
-            self.particles, self.marked, self.covered_s = plume.particles, plume.marked, second - plume.start_s
+            self.particles = plume.particles
+            self.marked = plume.marked
+            self.covered_s = second - plume.start_s
         else:
             return None
-        self.plume, self.sums, self.learned_at_s = None, [], second
+        self.plume = None
+        self.sums = []
+        self.learned_at_s = second
         return plume
 
     def _learn(self, stretch: Stretch, second: float, settings: AlertSettings) -> None:
@@ -169,4 +143,5 @@ class PlumeFinder(Struct):
         self.particles = fading * self.particles + stretch.particles
         self.marked = fading * self.marked + stretch.marked
         self.covered_s = fading * self.covered_s + max(second - stretch.start_s, 0)
-        self.learned_at_s, self.unlearned = second, None
+        self.learned_at_s = second
+        self.unlearned = None
