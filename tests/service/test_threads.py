@@ -6,6 +6,7 @@ from contextlib import closing
 
 import pytest
 import zmq
+from structlog.testing import capture_logs
 
 from spmsd.service.api.query_server import QueryServer, open_query_socket
 from spmsd.service.health import Health
@@ -44,6 +45,16 @@ def test_a_thread_that_dies_makes_the_daemon_unhealthy():
     assert (health.unready_cause, health.unhealthy_cause) == (None, None)
     released.set()
     assert "summaries" in wait_for(lambda: health.unhealthy_cause)
+
+
+def test_a_daemon_that_still_compiles_says_so_once():
+    health = Health(Threads())
+    with capture_logs() as logs:
+        for waited_s in (1, 20, 40):
+            health.tend(time.monotonic() + waited_s, 0, 1)
+    assert [line["event"] for line in logs] == ["compiling"]
+    assert "compiles" in health.unready_cause
+    assert health.unhealthy_cause is None
 
 
 def test_a_search_holds_up_no_other_query():

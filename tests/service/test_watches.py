@@ -82,8 +82,8 @@ def test_a_loss_in_pieces_is_one_record():
     apart = records.add(Loss("s", "a", 600, 600, "gone"), 0.5)
     assert len(keys) == 1
     assert apart.key not in keys
-    assert [record.loss.size for record in records.take_whole(0.6)] == [500]
-    assert [record.loss.size for record in records.take_whole(2.0)] == [1]
+    assert [record.loss.size for record in records.take_whole(2.0, lambda _: True)] == [500]
+    assert [record.loss.size for record in records.take_whole(2.0, lambda _: False)] == [1]
 
 
 def test_misses_that_are_sent_again_count_once():

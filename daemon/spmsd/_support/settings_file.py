@@ -78,6 +78,8 @@ def _quoted(line: str) -> str:
 def _syntax_hint(line: str) -> str:
     if "\\" in line:
         return "\nPut a Windows path in single quotes."
+    if "\xa0" in line or "\u3000" in line:
+        return "\nThis line has a special space, as text from a web page may. Type a plain one."
     if re.search(r"=\s*-?\d+,\d", line):
         return "\nWrite numbers with a decimal point."
     return "\nUse straight quotes." if re.search("[\u2018-\u201f]", line) else ""

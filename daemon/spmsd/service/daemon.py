@@ -184,10 +184,10 @@ class Daemon:
         self._reload_wanted = False
         parts.health.note_reloading()
         try:
-            wanted = self._load_config()
+            # First, so that a mistake in the configuration cannot keep a removed key in.
             if parts.keys:
                 parts.keys.reload()
-            need_a_restart = parts.settings.reload(wanted)
+            need_a_restart = parts.settings.reload(self._load_config())
         except UserError as error:
             log.error("reload_failed", error=str(error), advice="the old settings stay in force")
         else:
@@ -204,7 +204,9 @@ class Daemon:
         parts.backfill.close()
         parts.dispatcher.release_held()
         self._drain_until = now + _LONGEST_DRAIN_S
-        log.info("draining", waiting=parts.dispatcher.particle_count)
+        waiting = parts.dispatcher.particle_count
+        advice = {"advice": "a second Ctrl-C stops at once"} if waiting else {}
+        log.info("draining", waiting=waiting, **advice)
 
     def _save(self) -> None:
         parts = self.parts
@@ -212,12 +214,12 @@ class Daemon:
         for particle in parts.dispatcher.unfinished():
             header = wire.peek(particle.body)
             parts.ledger.expect(header.source, header.run, particle.input, header.seq)
-        parts.losses.tend(time.monotonic(), is_stopping=True)
         parts.commit()
+        parts.ledger.tend(math.inf)
+        parts.losses.tend(time.monotonic(), is_stopping=True)
         # The windows must not hold particles that the journal lacks, as those come again.
         if not parts.ledger.journal.waiting:
             parts.monitoring.save()
-        parts.ledger.tend(math.inf)
         parts.ledger.state_changed = True
         parts.commit()
         self._beat()

@@ -101,6 +101,11 @@ class GapTracker:
     def missing_count(self) -> int:
         return sum(run.missing.size for run in self.runs.values())
 
+    def may_grow(self, loss: Loss) -> bool:
+        """Whether the number after it is missing too."""
+        run = self.runs.get((loss.source, loss.run))
+        return run is not None and any(first == loss.last + 1 for first, _ in run.missing.spans)
+
     def run_of(self, source: str, name: str, input: str) -> Run:
         """Also marks it as the most recent."""
         run = self.runs.pop((source, name), None)

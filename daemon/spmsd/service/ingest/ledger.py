@@ -99,13 +99,15 @@ class Ledger(Outbox):
         return is_new
 
     def take_losses(self) -> list[Loss]:
+        """Those that have stopped growing."""
         losses = self._losses
         self._losses = []
         return losses
 
     def tend(self, now: float) -> None:
         """Call after a commit, a few times a second. At a stop, `now` is infinite."""
-        for record in self._loss_records.take_whole(now):
+        for record in self._loss_records.take_whole(now, self.tracker.may_grow):
+            self._losses.append(record.loss)
             fields = record.loss._asdict()
             self._log.warning("particles_lost", why=fields.pop("reason"), count=record.loss.size, **fields)
             self.publish([(b"lost", wire.encode(record.event))])
@@ -220,5 +222,4 @@ class Ledger(Outbox):
         self.totals.lost += loss.size
         record = self._loss_records.add(loss, time.monotonic())
         self.record("lost", record.event, record.key)
-        self._losses.append(loss)
         self.state_changed = True

@@ -1,13 +1,15 @@
 """Losses as they are told: one that is found piece by piece is still one."""
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from spmsd.service.ingest.gaps import Loss
 
-# A loss is whole once it has not grown for this long.
-_QUIET_S = 0.5
+# A loss is whole once it has not grown for a moment. It waits longer while the numbers after it are still asked for.
+_QUIET_S = 0.2
+_LONGEST_WAIT_S = 10.0
 
 
 @dataclass
@@ -44,8 +46,12 @@ class LossRecords:
         self._growing[key] = LossRecord(loss, time.time(), now)
         return self._growing[key]
 
-    def take_whole(self, now: float) -> list[LossRecord]:
-        quiet = [key for key, record in self._growing.items() if now - record.grown_at > _QUIET_S]
+    def take_whole(self, now: float, may_grow: Callable[[Loss], bool]) -> list[LossRecord]:
+        quiet = [
+            key
+            for key, record in self._growing.items()
+            if now - record.grown_at > (_LONGEST_WAIT_S if may_grow(record.loss) else _QUIET_S)
+        ]
         whole = self._whole + [self._growing.pop(key) for key in quiet]
         self._whole = []
         return whole

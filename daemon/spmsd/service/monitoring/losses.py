@@ -7,8 +7,8 @@ from spmsd.monitor.monitor import Monitor
 from spmsd.service.ingest.gaps import Loss
 from spmsd.service.ingest.ledger import Ledger
 
-# A loss that is found piece by piece is told as one, once no piece has come for a moment or the wait gets long.
-_QUIET_S = 0.5
+# Losses that come close together are told with their sum, once none has come for a moment or the wait gets long.
+_QUIET_S = 0.3
 _LONGEST_WAIT_S = 10.0
 
 
