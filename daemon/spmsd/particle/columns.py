@@ -65,7 +65,7 @@ class NameColumn(Column):
 
     def load(self, records: Array, name: str, names: Names) -> list[Any]:
         texts = [*(self.choices or names[name]), None]
-        return [texts[index] for index in records[name].tolist()]
+        return np.array(texts, object)[records[name]].tolist()  # type: ignore[no-any-return]
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,8 @@ from spmsd.pipeline.jobs import AxisSearch, Job
 from spmsd.pipeline.settings import CalibrationSettings
 from spmsd_client._support.errors import UserError
 
+# Jobs make many short-lived lists and no cycles. At Python's usual 700, collecting takes a fifth of the time.
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 _local = threading.local()
 
 
@@ -35,6 +37,15 @@ def usable_cores() -> int:
 
 @contextmanager
 def open_executor(settings: CalibrationSettings, workers: int = 1, scheduler: str | None = None) -> Iterator[Executor]:
+    usual_thresholds = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        yield from _executor(settings, workers, scheduler)
+    finally:
+        gc.set_threshold(*usual_thresholds)
+
+
+def _executor(settings: CalibrationSettings, workers: int, scheduler: str | None) -> Iterator[Executor]:
     library_id = settings.library_digest()
     if scheduler:
         with open_cluster(scheduler) as cluster:
@@ -65,8 +76,7 @@ def _tie_to_parent() -> None:
             parent.join()
             os._exit(1)
 
-    # Jobs make many short-lived lists and no cycles.
-    gc.set_threshold(100_000)
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=exit_with_parent, daemon=True).start()
 
