@@ -12,7 +12,20 @@ from spmsd_client._support.logs import tolerate_any_text
 from spmsd_client._support.text import printable
 
 # Each is a module of this package with a function of the same name.
-COMMANDS = ("demo", "run", "feed", "watch", "status", "baseline", "classify", "calibrate", "export", "report", "keygen")
+COMMANDS = (
+    "demo",
+    "run",
+    "feed",
+    "watch",
+    "status",
+    "baseline",
+    "calibrate",
+    "export",
+    "report",
+    "classify",
+    "types",
+    "keygen",
+)
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 for name in COMMANDS:
