@@ -24,6 +24,7 @@ COMMANDS = (
     "report",
     "classify",
     "types",
+    "notify",
     "keygen",
 )
 

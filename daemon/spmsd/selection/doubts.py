@@ -31,7 +31,7 @@ def _doubts_of(term: tree.Term) -> Iterator[str]:
                 yield f"{name} is not a default marker; unless it is one of yours, select by {name} alone"
         case tree.TypeIs(name):
             known = type_names(built_in_rules())
-            if name not in known and (close := difflib.get_close_matches(name.lower(), known, 1)):
+            if name not in known and (close := difflib.get_close_matches(name.lower(), known, 1, 0.75)):
                 yield f"no built-in type is named {quote(name)}; one is named {quote(close[0])}"
         case tree.Size(nm=nm) if 0 < nm < _LEAST_SIZE_NM:
             yield f"size is in nm; for micrometres, write {nm:g} um"
