@@ -1,68 +1,79 @@
-"""`make soak`: 2 million simulated particles over 30 days of particle time, with random kills."""
+"""`make soak`: 2 million simulated particles over 30 days of particle time, through a followed folder.
+
+Files are appended to, renamed, moved, rotated and copied at random, and feeder, daemon and workers are killed.
+"""
 
 import random
-import sqlite3
 import sys
 import tempfile
 import time
-from contextlib import closing, suppress
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
 
-from spmsd_client.sending.sockets import SenderSockets
-from tests.benchmarks.load import body, memory_mb
-from tests.station import Station
+from tests.benchmarks.load import memory_mb
+from tests.files.follow.changing_folder import ChangingFolder
+from tests.files.follow.troubled_station import TroubledStation
+from tests.station import START, Station, particle
 from tests.support import wait_for
+
+_SPAN_S = 30 * 86400
+_WORKERS = 2
+_MOST_AT_ONCE = 1000
+_FILES_KEPT = 40
+# At about so many places in a run, whatever its length.
+_TROUBLES = 60
 
 
 def soak(count):
-    chance, step_s, kills, sent = random.Random(0), 30 * 86400 / count, {"daemon": 0, "worker": 0}, 0
+    chance = random.Random(0)
 
-    def recall(_source, _run, first, last):
-        return (body(seq, step_s) for seq in range(first, min(last + 1, sent)))
+    def numbered(number):
+        return particle(number, time=START + number * _SPAN_S / count, meta={"particle": number})
 
-    with tempfile.TemporaryDirectory() as folder, Station(Path(folder)) as station:
-        with closing(SenderSockets(station.input, station.backfill, recall, None, None)) as outlet:
-            station.launch(backfill=True, workers=2).wait_event("ready")
-            began_at = time.monotonic()
-            while sent < count:
-                # The daemon is killed only in the first half, so that the second shows whether one process grows.
-                victim = (
-                    "daemon"
-                    if chance.random() < 0.02 and sent < count / 2
-                    else "worker"
-                    if chance.random() < 0.03
-                    else None
-                )
-                for seq in range(sent, min(sent + 2000, count)):
-                    sent += 1
-                    outlet.offer(b"particle", body(seq, step_s))
-                    outlet.announce("simulated", "simulated", seq)
-                    if victim == "daemon" and seq % 2000 == 1000:
-                        station.daemon.kill()
-                if victim == "daemon":
-                    station.launch(backfill=True, workers=2).wait_event("ready")
-                elif victim == "worker":
-                    with suppress(psutil.NoSuchProcess):
-                        chance.choice(wait_for(station.workers)).kill()
-                kills[victim] = kills.get(victim, 0) + 1
-                wait_for(lambda: station.ask("status")["totals"]["published"] >= sent - 2000)  # noqa: B023
-                if sent % (count // 10) == 0:
-                    wait_for(lambda: station.ask("status")["workers"]["warm"] == 2)
-                    print(f"{sent:,} sent: {memory_mb(station):.0f} MB", flush=True)
-            wait_for(lambda: station.ask("status")["totals"]["published"] >= count)
-            totals, alerts = station.ask("status")["totals"], station.ask("events", kind="alert")["events"]
-        station.daemon.stop()
-        with closing(sqlite3.connect(station.state / "journal.sqlite")) as journal:
-            stored, distinct = journal.execute("SELECT count(*), count(DISTINCT seq) FROM particles").fetchone()
-        size_gb = (station.state / "journal.sqlite").stat().st_size / 1e9
-    print(f"sent {sent:,}, stored {stored:,}, distinct {distinct:,}, lost {totals['lost']}, alerts {len(alerts)}")
-    print(
-        f"{kills['daemon']} daemons and {kills['worker']} workers killed; "
-        f"{size_gb:.2f} GB; {time.monotonic() - began_at:.0f} s"
-    )
-    return sent == stored == distinct and not totals["lost"]
+    with tempfile.TemporaryDirectory() as home, Station(Path(home)) as station:
+        folder = ChangingFolder(Path(home, "instrument"), chance, (".msgpack", ".jsonl"), _MOST_AT_ONCE, numbered)
+        troubled = TroubledStation(station, folder, workers=_WORKERS)
+        troubled.start("daemon")
+        troubled.start("feeder")
+        began_at = time.monotonic()
+        for tenth in range(1, 11):
+            while folder.count < tenth * count / 10:
+                folder.change()
+                if chance.random() < min(_TROUBLES * _MOST_AT_ONCE / 4 / count, 0.15):
+                    _make_trouble(troubled, chance, is_first_half=tenth <= 5)
+                troubled.wait_until_behind_by(4 * _MOST_AT_ONCE)
+                _delete_old_files(troubled)
+            wait_for(lambda: station.ask("status")["workers"]["warm"] == _WORKERS)
+            feeder_mb = psutil.Process(troubled.feeder.process.pid).memory_info().rss / 1e6
+            print(f"{folder.count:,} written: daemon {memory_mb(station):.0f} MB, feeder {feeder_mb:.0f} MB", flush=True)
+        lost = troubled.wait_until_behind_by(0)["lost"]
+        troubled.feeder.stop()
+        once = troubled.times_stored().count(1)
+        size_gb = sum(path.stat().st_size for path in station.state.rglob("*")) / 1e9
+    print(f"written {folder.count:,}, stored once {once:,}, lost {lost}")
+    print(f"{dict(troubled.troubles)}; {size_gb:.2f} GB; {time.monotonic() - began_at:.0f} s")
+    return once == folder.count and not lost
+
+
+def _make_trouble(troubled, chance, is_first_half):
+    """Restarts come only in the first half, so that the second shows whether a process grows."""
+    which = chance.choice(("daemon", "feeder", "worker")) if is_first_half else "worker"
+    if which == "worker":
+        troubled.troubles["worker kill"] += 1
+        with suppress(psutil.NoSuchProcess):
+            chance.choice(wait_for(troubled.station.workers)).kill()
+    else:
+        troubled.restart(which, chance.choice(("kill", "kill", "stop")))
+
+
+def _delete_old_files(troubled):
+    files = troubled.folder.files
+    if len(files) > 2 * _FILES_KEPT:
+        troubled.wait_until_behind_by(0)
+        while len(files) > _FILES_KEPT:
+            files.pop(0).unlink()
 
 
 if __name__ == "__main__":

@@ -67,12 +67,11 @@ class ChangingFolder:
         self._names = 0
         root.mkdir(parents=True, exist_ok=True)
 
-    def change(self, between=lambda: None):
-        """One event, whose name is returned. `between` is called in the middle of every write."""
+    def change(self, between=lambda: None, event=None):
+        """One event, at random unless named. `between` is called in the middle of every write."""
         self._between = between
-        event = self._chance.choice(self.EVENTS) if self.files else "begin"
+        event = (event or self._chance.choice(self.EVENTS)) if self.files else "begin"
         getattr(self, f"_{event}")(self._chance.choice(self.files[-4:]) if self.files else None)
-        return event
 
     def _begin(self, _):
         path = self._new_path(self.root, self._chance.choice(self._suffixes))

@@ -1,4 +1,5 @@
 import os
+import random
 import shutil
 import subprocess
 import sys
@@ -7,6 +8,8 @@ import time
 import msgpack
 import pytest
 
+from tests.files.follow.changing_folder import ChangingFolder
+from tests.files.follow.troubled_station import TroubledStation
 from tests.station import particle
 from tests.support import shared, wait_for
 
@@ -45,6 +48,24 @@ def test_a_real_run_copied_slowly_arrives_once_across_a_restart(station, tmp_pat
     assert sum("pos" in p and "neg" in p for p in published) == 466
     assert station.metric("particles_lost_total") == 0
     assert min(p["time"] for p in published) == time.mktime((2015, 12, 5, 12, 23, 53, 0, 0, -1))
+
+
+def test_through_random_events_and_restarts_each_particle_is_stored_once(station, tmp_path):
+    chance = random.Random(12)
+    folder = ChangingFolder(tmp_path / "instrument", chance, (".jsonl", ".msgpack"), most_at_once=40)
+    troubled = TroubledStation(station, folder)
+    troubled.start("feeder")
+    troubled.start("daemon")
+    restarts = [("feeder", "kill"), ("feeder", "stop"), ("daemon", "kill")]
+    for which, ending in chance.sample(restarts, len(restarts)):
+        for _ in range(4):
+            for _ in range(4):
+                folder.change()
+            troubled.wait_until_behind_by(60)
+        troubled.restart(which, ending)
+    assert troubled.wait_until_behind_by(0)["lost"] == 0
+    troubled.feeder.stop()
+    assert set(troubled.times_stored()) == {1}
 
 
 def test_growing_files_a_share_that_goes_away_and_resending_from_the_files(station, tmp_path):
