@@ -47,7 +47,9 @@ def soak(count):
                 _delete_old_files(troubled)
             wait_for(lambda: station.ask("status")["workers"]["warm"] == _WORKERS)
             feeder_mb = psutil.Process(troubled.feeder.process.pid).memory_info().rss / 1e6
-            print(f"{folder.count:,} written: daemon {memory_mb(station):.0f} MB, feeder {feeder_mb:.0f} MB", flush=True)
+            print(
+                f"{folder.count:,} written: daemon {memory_mb(station):.0f} MB, feeder {feeder_mb:.0f} MB", flush=True
+            )
         lost = troubled.wait_until_behind_by(0)["lost"]
         troubled.feeder.stop()
         once = troubled.times_stored().count(1)

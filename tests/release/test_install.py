@@ -5,15 +5,38 @@ import re
 import shutil
 import subprocess
 import sys
+import tomllib
 from urllib.parse import urljoin
 
 from tests.station import http_get
-from tests.support import ROOT, tool
+from tests.support import ROOT, free_endpoint, tool
 
 
 def run(*command, **options):
     done = subprocess.run(command, capture_output=True, text=True, **options)
     assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_the_client_alone_has_the_version_and_the_floors_of_the_whole():
+    whole, alone = (tomllib.loads((ROOT / at / "pyproject.toml").read_text())["project"] for at in (".", "clients"))
+    assert (alone["version"], alone["requires-python"]) == (whole["version"], whole["requires-python"])
+    assert set(alone["dependencies"]) <= set(whole["dependencies"])
+
+
+def test_the_client_installs_alone_in_little_room(tmp_path):
+    environment = tmp_path / "environment"
+    run(sys.executable, "-m", "venv", environment)
+    run(environment / "bin/pip", "install", ROOT / "clients")
+    assert sum(path.lstat().st_blocks for path in environment.rglob("*")) * 512 < 120e6
+    code = f"""
+import importlib.util, spmsd_client
+assert importlib.util.find_spec("spmsd") is None
+with spmsd_client.Publisher(bind={free_endpoint()!r}) as publisher:
+    assert not publisher.wait_for_subscriber(0)
+with spmsd_client.Subscriber({free_endpoint()!r}, {free_endpoint()!r}) as subscriber:
+    assert subscriber.receive(0) is None
+"""
+    run(environment / "bin/python", "-I", "-c", code)
 
 
 def test_the_demo_runs_from_a_wheel_and_from_git_without_a_home(tmp_path):
@@ -36,6 +59,8 @@ def test_the_demo_runs_from_a_wheel_and_from_git_without_a_home(tmp_path):
 
     from_wheel = installed()
     run(*pip, "--force-reinstall", "--no-deps", f"git+{source.as_uri()}")
+    assert installed() == from_wheel
+    run(*pip, source / "clients")
     assert installed() == from_wheel
 
     # Root may write anywhere, so the install is also compared afterwards. The cache folder cannot be made.

@@ -27,7 +27,9 @@ class Broadcast:
     passed over until it reads again, so one message sent without waiting sets the stalled ones aside.
     """
 
-    def __init__(self, context: Context, endpoint: str, keys: ServerKeys | None, sender_waits: bool) -> None:
+    def __init__(
+        self, context: Context, endpoint: str, keys: ServerKeys | None, sender_waits: bool, **options: int
+    ) -> None:
         """If `sender_waits`, a message that was refused will be offered again."""
         self.has_listener = threading.Event()
         self.has_stalled_listener = False
@@ -47,6 +49,7 @@ class Broadcast:
             xpub_nodrop=True,
             xpub_verboser=True,
             maxmsgsize=_LARGEST_SUBSCRIPTION_BYTES,
+            **options,
         )
         self._events = ConnectionEvents(self._socket, _CONNECTION_EVENTS)
         try:

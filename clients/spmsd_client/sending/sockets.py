@@ -13,6 +13,7 @@ from spmsd_client._support.logs import LimitedLog
 from spmsd_client.sending.broadcast import Broadcast
 from spmsd_client.sending.resending import Recall, ResendServer
 from spmsd_client.transport.keys import server_keys
+from spmsd_client.transport.sockets import UNANSWERED_OPTIONS
 
 MOST_ANNOUNCED_RUNS = 16
 _HEARTBEAT_S = 1.0
@@ -42,7 +43,9 @@ class SenderSockets:
         with ExitStack() as on_failure:
             on_failure.callback(self._context.term)
             self._keys = server_keys(self._context, secret_key, allowed_keys)
-            self._broadcast = Broadcast(self._context, endpoint, self._keys, sender_waits)
+            # Without backfill, what waits for a daemon that pauses must not be dropped.
+            options = UNANSWERED_OPTIONS if backfill else {}
+            self._broadcast = Broadcast(self._context, endpoint, self._keys, sender_waits, **options)
             on_failure.callback(self._broadcast.close, 0)
             if backfill:
                 self._resends = ResendServer(self._context, backfill, self._keys, recall)
@@ -84,7 +87,7 @@ class SenderSockets:
         if self._resends:
             self._resends.close()
         self._context.term()
-        return self._broadcast.has_stalled_listener or time.monotonic() - closed_at < linger_s - _TICK_S
+        return time.monotonic() - closed_at < linger_s - _TICK_S
 
     def _wait_for_requests(self, patience_s: float) -> None:
         started_at = time.monotonic()

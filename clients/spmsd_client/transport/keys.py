@@ -147,7 +147,3 @@ def server_keys(
     if secret_key or allowed_keys:
         raise UserError("an encrypted socket needs both a secret key and a folder of allowed keys")
     return None
-
-
-Doorkeeper = ServerKeys
-doorkeeper = server_keys

@@ -20,22 +20,24 @@ Context = zmq.Context[Any]
 DONT_WAIT = int(zmq.DONTWAIT)
 MORE = int(zmq.SNDMORE)
 
-# Keepalive finds a peer that lost power while the link was idle, and tcp_maxrt one that left data unanswered.
-# ZMTP's own heartbeats can abort a busy process.
+# Keepalive finds a peer that lost power while the link was idle. ZMTP's own heartbeats can abort a busy process.
 _USUAL_OPTIONS = {
     "linger": 0,
     "tcp_keepalive": 1,
     "tcp_keepalive_idle": 10,
     "tcp_keepalive_intvl": 3,
     "tcp_keepalive_cnt": 3,
-    "tcp_maxrt": 30_000,
 }
+# Ends a connection whose data stays unanswered, which keepalive does not. It also ends one whose reader only pauses,
+# and drops what waited for it, so a socket that publishes must ask for it.
+UNANSWERED_OPTIONS = {"tcp_maxrt": 30_000}
 _event_numbers = itertools.count()
 
 
 def new_socket(context: Context, kind: int, keys: ClientKeys | ServerKeys | None, **options: int) -> Socket:
     socket: Socket = context.socket(kind)
-    for name, value in (_USUAL_OPTIONS | options).items():
+    unanswered = {} if kind in (zmq.PUB, zmq.XPUB) else UNANSWERED_OPTIONS
+    for name, value in (_USUAL_OPTIONS | unanswered | options).items():
         setattr(socket, name, value)
     if keys:
         keys.apply(socket)

@@ -265,6 +265,25 @@ def test_a_number_is_on_the_disk_before_it_is_sent(feeder, tmp_path):
     assert sqlite3.connect(alone).execute("SELECT next_seq FROM feeder").fetchone() == (60,)
 
 
+def test_bookmarks_that_are_deleted_under_the_feeder_are_written_anew(feeder):
+    (feeder.folder / "a.jsonl").write_bytes(stream(".jsonl", range(3)))
+    feeder.run()
+    shutil.rmtree(feeder.state)
+    feeder.run()
+    feeder.stop(cleanly=False)
+    (feeder.folder / "b.jsonl").write_bytes(stream(".jsonl", [-1]))
+    assert feeder.run() == [0, 1, 2, -1]
+
+
+def test_a_calibration_file_that_comes_later_holds_for_the_next_particle(feeder):
+    write_ams(feeder.folder, 1)
+    feeder.run()
+    (feeder.folder / "a.cal").write_text("1e-6\n300\n1e-6\n300\n")
+    write_ams(feeder.folder, 2)
+    feeder.run()
+    assert ["axis" in particle["pos"] for particle in feeder.particles.values()] == [False, True]
+
+
 def test_odd_names_and_entries_and_its_own_state_do_no_harm(feeder):
     feeder.state = feeder.folder / "state"
     (feeder.folder / "颗粒").mkdir()

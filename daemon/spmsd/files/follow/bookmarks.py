@@ -169,6 +169,7 @@ class Bookmarks:
 
     def commit(self) -> None:
         """Waits for room on a full disk."""
+        self._database.keep_on_disk()
         while self._known or self._marks or self._forgotten or self._damaged:
             try:
                 with self._outbox.adding(self._messages) as connection:

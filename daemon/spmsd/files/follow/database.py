@@ -1,13 +1,16 @@
 """The file that a follower remembers in, and its format."""
 
+import os
 import sqlite3
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from spmsd_client._support.errors import UserError
+from spmsd_client._support.files import replacing
+from spmsd_client._support.logs import LimitedLog
 from spmsd_client.publisher import new_run_name
 
 FORMAT_VERSION = 2
@@ -51,13 +54,15 @@ class Database:
         """`source` and `run` count only for a new file."""
         self.path = path
         self._lock = threading.RLock()
+        self._log = LimitedLog(1)
         try:
             with ExitStack() as on_failure:
                 self._connection = sqlite3.connect(path, check_same_thread=False)
                 on_failure.callback(self._connection.close)
+                self._status = path.stat()
                 self._prepare(source, run)
                 on_failure.pop_all()
-        except sqlite3.Error as error:
+        except (sqlite3.Error, OSError) as error:
             raise UserError(f"cannot use {path}: {error}. Without it the whole folder would be sent again") from None
         self.source: str
         self.run: str
@@ -78,20 +83,42 @@ class Database:
 
     @contextmanager
     def writing(self) -> Iterator[sqlite3.Connection]:
-        with self._lock, self._connection:
-            yield self._connection
+        with self._lock:
+            self.keep_on_disk()
+            with self._connection:
+                yield self._connection
+
+    def keep_on_disk(self) -> None:
+        """Write the file anew if it was deleted, or the next start would send the whole folder again."""
+        with self._lock:
+            with suppress(OSError):
+                if os.path.samestat(self.path.stat(), self._status):
+                    return
+            self._log.warning("bookmarks_deleted", file=str(self.path), advice="they are written anew")
+            with suppress(OSError, sqlite3.OperationalError):
+                self.path.parent.mkdir(parents=True, exist_ok=True)
+                with replacing(self.path) as partial, closing(sqlite3.connect(partial)) as copy:
+                    self._connection.backup(copy)
+                anew = sqlite3.connect(self.path, check_same_thread=False)
+                self._connection.close()
+                self._connection = anew
+                self._status = self.path.stat()
+                self._sync_every_commit()
 
     def close(self) -> None:
         with self._lock:
             self._connection.close()
 
+    def _sync_every_commit(self) -> None:
+        """A number that a power cut took back would be given to another particle."""
+        self.all("PRAGMA synchronous = FULL")
+        self.all("PRAGMA journal_mode = TRUNCATE")
+
     def _prepare(self, source: str, run: str | None) -> None:
         (version,) = self.one("PRAGMA user_version")
         if version > FORMAT_VERSION:
             raise UserError(f"{self.path} has format version {version}, from a newer spmsd")
-        # A number that a power cut took back would be given to another particle.
-        self.all("PRAGMA synchronous = FULL")
-        self.all("PRAGMA journal_mode = TRUNCATE")
+        self._sync_every_commit()
         if version < FORMAT_VERSION:
             script = _FROM_VERSION_1 if version else _TABLES
             self._connection.executescript(f"BEGIN; {script} PRAGMA user_version = {FORMAT_VERSION}; COMMIT;")

@@ -172,12 +172,20 @@ class FileReading:
         self.bookmarks.mark(path, FileMark(None, status.st_size, str(status.st_ino), *place, end_byte, digest))
 
 
+def _time_in(message: bytes) -> object:
+    with suppress(wire.BadMessage):
+        return wire.peek(message).time
+    # In a file it need not have the keys that the feeder gives it.
+    with suppress(ValueError, RecursionError):
+        return wire.decode_fields(message).get("time")
+    return None
+
+
 def _time_of(item: Item | Miss | Skipped) -> float:
     """What has no time goes at once, to be named as damage."""
     time: object = None
     if isinstance(item, Miss):
         time = item.time
     elif isinstance(item, Item):
-        with suppress(ValueError, RecursionError):
-            time = (wire.decode_fields(item.content) if isinstance(item.content, bytes) else item.content).get("time")
+        time = _time_in(item.content) if isinstance(item.content, bytes) else item.content.get("time")
     return time if isinstance(time, int | float) and abs(time) < math.inf else -math.inf

@@ -35,6 +35,7 @@ _LIVE_S = 60.0
 # FAT and some shares keep a file's time so coarsely that a second change can leave it as it was.
 _COARSE_TIME_NS = 10**7
 _TELL_OF_KNOWN_EVERY_S = 60.0
+_SIDECARS_EVERY_S = 10.0
 
 _Group = tuple[str, ...]
 
@@ -82,6 +83,7 @@ class Follower:
         self._attempts: dict[_Group, _Attempts] = {}
         self._unpaired: set[str] = set()
         self._log = LimitedLog(1)
+        self._sidecars_state = (0, 0.0)
         self._known_count = 0
         self._tell_of_known_at = 0.0
 
@@ -134,7 +136,7 @@ class Follower:
 
     def _read(self, due: list[_Attempts]) -> bool:
         """False if it stopped short."""
-        self.options.sidecars.refresh()
+        self._refresh_sidecars()
         with closing(in_order_of_time([attempts.candidate for attempts in due])) as turns:
             for number, turn in turns:
                 if turn.must_wait and self._holds_up_others(due[number], turn):
@@ -142,6 +144,13 @@ class Follower:
                 if self.stop.is_set() or not self.outbox.wait_for_room(_OPEN_WHILE_FULL_S):
                     return False
         return True
+
+    def _refresh_sidecars(self) -> None:
+        """Seldom, as it means listing a folder that may be large. Those above the followed one are not scanned."""
+        state = (self.scanner.other_changes, self.scanner.now // _SIDECARS_EVERY_S)
+        if state != self._sidecars_state:
+            self._sidecars_state = state
+            self.options.sidecars.refresh()
 
     def _holds_up_others(self, attempts: _Attempts, turn: Turn) -> bool:
         is_live = abs(turn.time - time.time()) < _LIVE_S

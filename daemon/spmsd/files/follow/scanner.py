@@ -52,6 +52,8 @@ class Scanner:
     def __init__(self, root: Path, stamps: Iterable[tuple[str, str | None]], leave_out: Path) -> None:
         self.unread: dict[str, Unread] = {}
         self.is_away = False
+        # Counts the changes among the names that are no data, such as calibration files.
+        self.other_changes = 0
         self.now = time.monotonic()  # of the last scan
         # When the last sweep that has ended began.
         self.swept_at: float | None = None
@@ -146,6 +148,7 @@ class Scanner:
         started_s = time.thread_time()
         names = set(os.listdir(Path(self._root, folder)))  # noqa: PTH208 (a Path for each name costs ten times more)
         new_names = names.difference(known.files, known.children, known.others)
+        self.other_changes += not known.others <= names
         known.others &= names
         known.list_from = self.now + (time.thread_time() - started_s) / _LISTING_SHARE
         for name in known.files.keys() - names:
@@ -156,6 +159,7 @@ class Scanner:
             path = Path(self._root, folder, name)
             if not is_candidate(name, misses=True):
                 known.others.add(name)
+                self.other_changes += 1
             elif not os.path.isdir(path):  # noqa: PTH112 (this one raises nothing)
                 known.files[name] = None
                 self._look_at_file(posixpath.join(folder, name))
