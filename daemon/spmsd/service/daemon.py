@@ -130,7 +130,8 @@ class Daemon:
                 parts.monitoring.take_heartbeat(note.source, now)
                 parts.shared_names.hear(note.source, Stream(input, heartbeat.run), now, is_heartbeat=True)
             case wire.Miss() as miss:
-                parts.ledger.enter_miss(miss)
+                if parts.ledger.enter_miss(miss):
+                    parts.monitoring.take_miss(miss.source, miss.time, miss.size_nm, miss.count)
 
     def _tick(self, now: float) -> None:
         parts = self.parts

@@ -159,10 +159,11 @@ def _advice_on_taken_port(flag: str) -> Iterator[None]:
     try:
         yield
     except UserError as error:
-        if os.strerror(errno.EADDRINUSE) not in str(error):
+        problem, in_use, _ = str(error).partition(os.strerror(errno.EADDRINUSE))
+        if not in_use:
             raise
         advice = (
             "Another program has this port; `spmsd status` shows whether it is a daemon or a demo that still runs. "
             f"Stop it, or choose another port with {flag}."
         )
-        raise UserError(f"{error}\n{advice}") from None
+        raise UserError(f"{problem}{in_use}\n{advice}") from None
