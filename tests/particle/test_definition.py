@@ -126,3 +126,9 @@ def test_keys_can_be_added_to_a_packed_map_of_any_size(count):
     message = {f"key{number}": number for number in range(count)}
     body = wire.with_fields(wire.with_fields(wire.encode(message), late=True), n=1, epoch=2)
     assert wire.decode(body) == message | {"late": True, "n": 1, "epoch": 2}
+
+
+def test_a_program_may_drop_peaks_without_knowing_of_their_confidence():
+    first_peak = {key: EVERY_SPECTRUM_KEY[key][:1] for key in ("mz", "area", "ion")}
+    table = ParticleTable.from_messages([EVERY_KEY | {"pos": EVERY_SPECTRUM_KEY | first_peak}])
+    assert table.peaks["ion_confidence"].tolist() == [0.0, 0.9, 0.0]

@@ -21,6 +21,8 @@ TEXTBOOK = [
     ("dust", published({"V+": 8, "VO+": 4, "Al+": 40, "Ca+": 30, "Fe+": 18}, {"NO3-": 8})),
     ("sea salt", published({"Na+": 80, "K+": 10, "Na2Cl+": 10}, {"Cl-": 5, "NaCl2-": 5})),
     ("sea salt", published({"Na+": 90, "Na2NO3+": 10}, {"NO3-": 9, "Na(NO3)2-": 1})),
+    ("sea salt", published({"Mg+": 40, "Ca+": 30, "K+": 25, "CaOH+": 5}, {"Cl-": 6, "MgCl3-": 4})),
+    ("metal", published({"Fe+": 80, "Na+": 5, "K+": 15}, {"Cl-": 6, "NaCl2-": 4})),
     ("biomass", published({"K+": 90, "Na+": 10}, {"CN-": 2, "CHO2-": 1, "NO3-": 7})),
     ("amine", published({"K+": 60, "C3H9N+": 25, "C5H12N+": 15}, {"HSO4-": 5, "CN-": 1})),
     ("soot", published({"C+": 3, "C2+": 2, "C3+": 5}, {"C2-": 1, "C3-": 1, "HSO4-": 1})),

@@ -1,3 +1,4 @@
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -5,8 +6,10 @@ import typer
 
 from spmsd.cli import options, selecting
 from spmsd.cli.session import Tally, read_options, unwind_on_sigterm
+from spmsd_client._support.errors import UserError
 
 if TYPE_CHECKING:
+    from spmsd.particle.batches import Results
     from spmsd.selection.types import Types
 
 
@@ -45,12 +48,19 @@ def export(
     asked = {"start": start, "end": end, "marker": marker and " ".join(marker), "where": where, "timezone": timezone}
     tally = Tally()
     batches = tally.follow(stored_particles(paths, wanted, tally.skip, leave_out=out), may_be_empty=True)
-    write_results(out, batches, _provenance(paths, asked, wanted.types), unit_mass)
+    write_results(out, _unless_unreadable(batches, tally), _provenance(paths, asked, wanted.types), unit_mass)
     # Else the list of an earlier export into a folder that is an input would count again.
     write_misses(out, ())
     missed = write_misses(out, stored_misses(paths, wanted, tally.skip))
     line = f"Wrote {out}: {tally}." if tally.particles else f"Wrote {out}, but no stored particle matches."
     tally.finish(line + (f" Beside it are {missed:,} misses." if missed else ""))
+
+
+def _unless_unreadable(batches: Iterable["Results"], tally: Tally) -> Iterator["Results"]:
+    """An empty file would say that nothing fits, which is not known."""
+    yield from batches
+    if tally.skipped_count and not tally.particles:
+        raise UserError("nothing was written, as no particle was found in what could be read")
 
 
 def _provenance(paths: list[Path], asked: dict[str, Any], types: "Types | None") -> dict[str, Any]:

@@ -30,9 +30,16 @@ def read_attributes(rows: Sequence[Any], name: str) -> list[Any]:
 
 
 def read_items(rows: Sequence[Any], name: str) -> list[Any]:
-    if name in _OPTIONAL_FIELDS:
-        return [row.get(name) for row in rows]
-    return [row[name] for row in rows]
+    if name not in _OPTIONAL_FIELDS:
+        return [row[name] for row in rows]
+    if name in layout.PEAK_COLUMNS:
+        # A program that drops peaks may know nothing of this list, which then no longer fits them.
+        return [row[name] if _fits_the_peaks(row, name) else None for row in rows]
+    return [row.get(name) for row in rows]
+
+
+def _fits_the_peaks(spectrum: Mapping[str, Any], name: str) -> bool:
+    return spectrum.get(name) is not None and len(spectrum[name]) == len(spectrum["mz"])
 
 
 def columns_of(rows: Sequence[Any], read: _Read) -> dict[str, Any]:
