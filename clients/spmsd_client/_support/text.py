@@ -6,6 +6,7 @@ from pathlib import Path
 
 from spmsd_client._support.errors import UserError
 
+_MAX_SMALL_FILE_BYTES = 2**24
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -38,7 +39,10 @@ def detect_encoding(head: bytes) -> str:
 def read_text(path: Path) -> str:
     """A small text file in whatever encoding it has, with plain line ends."""
     try:
-        content = path.read_bytes()
+        with path.open("rb") as file:
+            content = file.read(_MAX_SMALL_FILE_BYTES + 1)
+        if len(content) > _MAX_SMALL_FILE_BYTES:
+            raise UserError(f"{path} is larger than the limit of {_MAX_SMALL_FILE_BYTES // 2**20} MB for its kind")
         text = content.decode(detect_encoding(content))
     except OSError as error:
         raise UserError(f"cannot read {path}: {error.strerror}") from error

@@ -36,7 +36,7 @@ def calibrate(
         raise UserError(f"--out: {out} is an input; write to another file")
     loaded = config_for(paths, config, instrument, method=method, workers=workers, cal=cal, find_axis=find_axis)
     settings = loaded.calibration
-    read_options = reading_options(reading, None, cal, find_axis=settings.find_axis)
+    read_options = reading_options(reading, loaded.reading, cal, find_axis=settings.find_axis)
     provenance = settings.provenance() | {"timezone": read_options.settings.timezone}
     peaks_in_messages = unit_mass or not writes_from_tables(out)
     worker_count = loaded.workers or default_workers(paths)
@@ -44,7 +44,7 @@ def calibrate(
     with MissWriter(out) as misses:
         inputs = read_inputs(paths, read_options, tally.skip, leave_out=out, on_miss=misses.add)
         batches = calibrated_now(inputs, settings, tally.skip, worker_count, scheduler, peaks_in_messages)
-        write_results(out, tally.follow(batches), provenance, unit_mass)
+        write_results(out, tally.follow(batches, preset=settings.instrument), provenance, unit_mass)
     line = f"Wrote {out}: {tally}."
     if misses.count:
         hit_rate = tally.particles / (tally.particles + misses.count)

@@ -3,6 +3,7 @@
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from pathlib import Path
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from spmsd.particle.batches import Results
 
 _SHOWN_SKIPS = 200
+_AS_NAMED = "as named"
 _PIPE_PROGRESS_EVERY_S = 5.0
 
 
@@ -91,22 +93,30 @@ def reading_options(
     return ReadOptions.from_settings(reading_settings(flags, configured), on_note, axes=axes, **others)
 
 
-def config_for(paths: Sequence[Path], config: Path | None, instrument: str | None = None, **flags: Any) -> "Config":
-    """The configuration for work on files. Where neither flag nor file names a preset, the input chooses it."""
+def chosen_preset(paths: Sequence[Path], config: Path | None, instrument: str | None) -> tuple[str, str]:
+    """The preset for work on files, and why: by the flag, the configuration, the input's record, or its format."""
     from spmsd._support.settings_file import read_toml
     from spmsd.config import load_config
     from spmsd.files.calibrated import stored_provenance
     from spmsd.files.readers.presets import implied_preset, known_preset
 
     if instrument or (config and "instrument" in map(str.lower, read_toml(config))):
-        return load_config(config, instrument=instrument, **flags)
+        return load_config(config, instrument=instrument).instrument, _AS_NAMED
     recorded = stored_provenance(paths[0]).get("settings") if paths else None
-    if preset := isinstance(recorded, dict) and known_preset(recorded.get("instrument")):
-        note(f"the preset is {preset}, as {paths[0].name} records; --instrument sets another")
-    elif preset := implied_preset(paths):
-        note(f"the preset is {preset}, by the input's format; --instrument sets another")
-    elif paths and paths[0].exists():
-        note("the input does not tell its instrument, so the preset is hp-spams; --instrument sets another")
+    if isinstance(recorded, dict) and (preset := known_preset(recorded.get("instrument"))):
+        return preset, f"as {paths[0].absolute().name} records"
+    if preset := implied_preset(paths):
+        return preset, "by the input's format"
+    return load_config().instrument, "as the input does not tell its instrument"
+
+
+def config_for(paths: Sequence[Path], config: Path | None, instrument: str | None = None, **flags: Any) -> "Config":
+    """The configuration for work on files. Where neither flag nor file names a preset, the choice is said."""
+    from spmsd.config import load_config
+
+    preset, reason = chosen_preset(paths, config, instrument)
+    if reason != _AS_NAMED and paths and paths[0].exists():
+        note(f"the preset is {preset}, {reason}; --instrument sets another")
     return load_config(config, instrument=preset, **flags)
 
 
@@ -114,7 +124,12 @@ class Tally:
     """Counts particles, shows progress, and names what is skipped."""
 
     def __init__(self) -> None:
-        self.particles = self.spectra = self.calibrated = self.skipped_count = 0
+        self.particles = 0
+        self.spectra = 0
+        self.calibrated = 0
+        self.at_whole_masses = 0
+        self.skipped_count = 0
+        self._doubt: str | None = None
         self.skipped: list[str] = []
 
     def skip(self, origin: str, cause: str) -> None:
@@ -123,39 +138,53 @@ class Tally:
             self.skipped.append(f"{origin}: {cause}")
             say(f"skipped {origin}: {cause}")
 
-    def follow(self, batches: Iterable["Results"], may_be_empty: bool = False) -> Iterator["Results"]:
+    def follow(
+        self, batches: Iterable["Results"], may_be_empty: bool = False, preset: str | None = None
+    ) -> Iterator["Results"]:
+        """With the `preset` that they are calibrated with, `finish` says if they contradict it."""
         from rich.console import Console
         from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
+        from spmsd.monitor.preset_check import PresetCheck
+
+        check = PresetCheck(preset) if preset else None
         console = Console(stderr=True)
         columns = (SpinnerColumn(), TextColumn("{task.description}"), TimeElapsedColumn())
-        with Progress(
-            *columns, console=console, transient=True, disable=not console.is_terminal, refresh_per_second=4
-        ) as progress:
-            task, said_at_s = (
-                progress.add_task("Starting (the first time, this compiles for about a minute)", total=None),
-                0.0,
-            )
+        is_live = console.is_terminal
+        said_at_s = time.monotonic()
+        with Progress(*columns, console=console, transient=True, disable=not is_live, refresh_per_second=4) as progress:
+            task = progress.add_task("Starting (the first time, this compiles for about a minute)", total=None)
             for batch in batches:
-                status = batch.table.spectra["status"]
-                self.particles += len(batch)
-                self.spectra += int((status >= 0).sum())
-                self.calibrated += int((status == 0).sum())
+                self._count(batch)
+                if check:
+                    check.add(batch.table)
                 progress.update(task, description=str(self))
-                if (
-                    not console.is_terminal
-                    and (elapsed_s := progress.tasks[0].elapsed or 0) - said_at_s > _PIPE_PROGRESS_EVERY_S
-                ):
-                    said_at_s = elapsed_s
+                if not is_live and time.monotonic() - said_at_s > _PIPE_PROGRESS_EVERY_S:
+                    said_at_s = time.monotonic()
                     say(f"{self} so far")
                 yield batch
+        self._doubt = check.doubt() if check else None
         if not (self.particles or may_be_empty):
             raise UserError("no particle could be read")
+
+    def _count(self, batch: "Results") -> None:
+        spectra = batch.table.spectra
+        self.particles += len(batch)
+        self.spectra += int((spectra["status"] >= 0).sum())
+        self.calibrated += int((spectra["status"] == 0).sum())
+        self.at_whole_masses += int((spectra["whole_masses"] & (spectra["status"] >= 0)).sum())
 
     def finish(self, line: str) -> None:
         """Exits with 1 if anything was skipped."""
         say(line + (f" Skipped: {self.skipped_count:,}." if self.skipped_count else ""))
-        if self.spectra and self.calibrated < self.spectra / 2:
+        if self.at_whole_masses:
+            say(
+                f"{self.at_whole_masses:,} spectra came at whole masses, so they have no axis and no ion names. "
+                "Selections such as mz(51) > 2% and classes work on them."
+            )
+        if self._doubt:
+            say(f"warning: {self._doubt}")
+        elif self.calibrated < (self.spectra - self.at_whole_masses) / 2:
             say("Most spectra did not calibrate. Check --instrument and --method, or try --find-axis.")
         raise typer.Exit(1 if self.skipped_count else 0)
 
@@ -166,8 +195,8 @@ class Tally:
 def ask_daemon(endpoint: str, secret_key: Path | None, server_key: Path | None, op: str, **fields: Any) -> Any:
     import zmq
 
-    from spmsd_client.transport.asker import Asker
     from spmsd_client.transport.keys import client_keys
+    from spmsd_client.transport.requester import Requester
 
-    with closing(Asker(zmq.Context.instance(), endpoint, client_keys(secret_key, server_key))) as asker:
-        return asker.ask({"op": op, **fields}, 3.0)
+    with closing(Requester(zmq.Context.instance(), endpoint, client_keys(secret_key, server_key))) as requester:
+        return requester.ask({"op": op, **fields}, 3.0)

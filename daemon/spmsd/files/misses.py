@@ -6,11 +6,12 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Self
 
-from spmsd.files.readers.detect import MISSES
+from spmsd.files.readers.detect import ARCHIVE, MISSES
+from spmsd.files.readers.file_names import misses_path
 from spmsd.files.readers.items import Miss as Miss
 from spmsd.files.readers.items import OnDamage, ReadOptions
-from spmsd.files.readers.missed import OWN_HEADER, misses_path
-from spmsd.files.readers.reading import find_inputs, misses_in
+from spmsd.files.readers.missed import OWN_HEADER
+from spmsd.files.readers.reading import contents_of, find_inputs
 from spmsd.files.writers.text import iso_time
 from spmsd_client._support.files import replacing
 from spmsd_client._support.text import spreadsheet_text
@@ -55,5 +56,7 @@ def write_misses(output: Path, misses: Iterable[Sequence[Any]]) -> int:
 def read_misses(paths: Sequence[Path], options: ReadOptions, on_damage: OnDamage) -> Iterator[Miss]:
     """From the `.sem` files of raw data, and from the lists beside calibrated files."""
     for files, known in find_inputs(paths, lambda *_: None, misses=True):
-        if known is MISSES:
-            yield from misses_in(files, options, on_damage)
+        if known is MISSES or known is ARCHIVE:
+            # What is wrong with an archive is told when its particles are read.
+            contents = contents_of([(files, known)], options, on_damage if known is MISSES else lambda *_: None)
+            yield from (found for found in contents if isinstance(found, Miss))

@@ -1,100 +1,109 @@
-"""Tables in text as people save them: any encoding, delimiter and decimal mark."""
+"""Lines of text as rows of cells, with any usual delimiter."""
 
 import csv
-import math
+import itertools
 import re
+from collections import deque
 from collections.abc import Iterable, Iterator
+from contextlib import closing
 from pathlib import Path
-from typing import IO
+from typing import NamedTuple
 
-from spmsd_client._support.errors import Damaged
-from spmsd_client._support.text import detect_encoding
+from spmsd.files.readers.lines import MAX_LINE_CHARACTERS, Line, lines_of
 
-HEAD_BYTES = 2**16
-_DELIMITERS = "\t;|,"
-_SPACES = str.maketrans(
-    {"\u2212": "-", "\u2013": "-", "\u00a0": "", "\u202f": "", "\u2009": "", " ": "", "'": "", "\u2019": ""}
-    # Full-width digits and signs, as Chinese and Japanese keyboards type them.
-    | {chr(0xFEE0 + ord(plain)): plain for plain in "0123456789.,+-"}
-)
-_GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
-_NUMERIC = re.compile(r"[+-]?[.,]?[0-9][0-9.,]*([eE][+-]?[0-9]+)?")
+# Decimal commas are why the comma comes after the others.
+DELIMITERS = "\t;|,\uff0c\uff1b"
+_PADDING = " \t\u00a0\u3000\u202f\ufeff\u200b\x1a\0"
+_HEAD_LINES = 300
+_HEAD_CHARACTERS = 2**19
+_MOST_LINES_IN_A_CELL = 20
 
 
-def open_text(path: Path) -> IO[str]:
-    with path.open("rb") as file:
-        encoding = detect_encoding(file.read(16 * HEAD_BYTES))
-    return path.open(encoding=encoding, newline="")
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+    end_byte: int
+    # False for a last row that may be half written.
+    ended: bool = True
+    # Why its cells cannot be trusted, if so.
+    fault: str | None = None
 
 
-def head_lines(head: bytes) -> list[str]:
-    """The whole lines at the start of a file."""
-    lines = head.decode(detect_encoding(head), errors="replace").splitlines()
-    return lines[:-1] if len(head) >= HEAD_BYTES else lines
+def head_lines(path: Path, encoding: str | None = None) -> list[Line]:
+    """The first lines that are not empty."""
+    head = []
+    with closing(lines_of(path, encoding)) as lines:
+        for line in lines:
+            if line.text.strip(_PADDING + DELIMITERS):
+                head.append(line)
+            if len(head) == _HEAD_LINES or line.end_byte > _HEAD_CHARACTERS * (1 if len(head) > 3 else 8):
+                break
+    return head
 
 
-def guess_delimiter(lines: list[str]) -> str:
-    """The first that most lines have, outside quotes. Decimal commas are why the comma comes last."""
-    bare = [re.sub(r'"[^"]*"', "", line).strip() for line in lines if line.strip()][-50:]
-    return next((mark for mark in _DELIMITERS if 2 * sum(mark in line for line in bare) > len(bare)), " ")
+def guess_delimiter(lines: list[Line]) -> str:
+    """The first that most lines have, outside quotes; else a space."""
+    bare = [re.sub(r'"[^"]*"', "", line.text[:4096]).strip() for line in lines[-50:]]
+    for mark in DELIMITERS:
+        if 2 * sum(mark in text for text in bare) > len(bare):
+            return mark
+    return " "
 
 
-def rows_of(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """The line number and trimmed cells of each row that is not empty."""
-    reader = csv.reader(
-        (line.strip() for line in lines) if delimiter == " " else lines, delimiter=delimiter, skipinitialspace=True
-    )
+def rows_of(lines: Iterable[Line], delimiter: str) -> Iterator[Row]:
+    """Each row that is not empty, with its cells trimmed."""
+    source = iter(lines)
+    ahead: deque[Line] = deque()
+    while line := ahead.popleft() if ahead else next(source, None):
+        number = line.number
+        cells = _split(line.text, delimiter)
+        if cells is None:
+            ahead.extend(itertools.islice(source, _MOST_LINES_IN_A_CELL - len(ahead)))
+            line, cells = _closed_or_stray(line, ahead, delimiter)
+        if line.too_long:
+            fault = f"the line is longer than the limit of {MAX_LINE_CHARACTERS:,} characters"
+            yield Row(number, cells, line.end_byte, line.ended, fault)
+        elif any(cells):
+            yield Row(number, cells, line.end_byte, line.ended)
+
+
+def cells_of(text: str, delimiter: str) -> list[str]:
+    """Of one line alone. A quote that does not close is a character like any other."""
+    cells = _split(text, delimiter)
+    return _split_plainly(text, delimiter) if cells is None else cells
+
+
+def _split(text: str, delimiter: str) -> list[str] | None:
+    """None if a quote is left open."""
+    if '"' not in text:
+        return _split_plainly(text, delimiter)
+    # A spreadsheet's way to keep text as it is: ="0012".
+    text = re.sub(rf'(^|{re.escape(delimiter)})="', r'\1"', text.strip() if delimiter == " " else text)
+    # The reader goes on into a second line only if a quote is still open.
+    reader = csv.reader([text, ""], delimiter=delimiter, skipinitialspace=True)
     try:
-        for row in reader:
-            cells = [cell.strip().strip("\ufeff\u200b\x1a") for cell in row]
-            if any(cells):
-                yield reader.line_num, cells
-    except (csv.Error, UnicodeDecodeError) as error:
-        raise Damaged(f"near line {reader.line_num + 1}: {error}") from None
+        cells = next(reader)
+    except csv.Error:
+        return _split_plainly(text, delimiter)
+    return [cell.strip(_PADDING) for cell in cells] if reader.line_num == 1 else None
 
 
-def is_number(cell: str) -> bool:
-    return bool(_NUMERIC.fullmatch(cell.translate(_SPACES)))
+def _split_plainly(text: str, delimiter: str) -> list[str]:
+    return [cell.strip(_PADDING) for cell in text.split(delimiter.strip(" ") or None)]
 
 
-def whole_number(cell: str) -> int | None:
-    """Also as a spreadsheet may write one: 7.0, 7,00 or 7E+00."""
-    try:
-        value = parse_number(cell, decimal_mark([cell]))
-    except ValueError:
-        return None
-    return int(value) if value.is_integer() and abs(value) < 2**53 else None
-
-
-def first_data_line(lines: list[str], delimiter: str, least_numbers: int) -> int:
-    """In a table without a header. A row that is partly numbers is data, and must not pass for a title."""
-    return next(line for line, cells in rows_of(lines, delimiter) if sum(map(is_number, cells)) >= least_numbers)
-
-
-def decimal_mark(cells: Iterable[str], fractional: Iterable[str] = ()) -> str:
-    """Judged by cells that cannot be grouped thousands; failing that, by cells that are known to have decimals."""
-    votes = {".": 0, ",": 0}
-    for cell in (cell.translate(_SPACES) for cell in cells if is_number(cell)):
-        mark = max(".,", key=cell.rfind)
-        votes[mark] += mark in cell and not _GROUPED[mark].fullmatch(cell)
-    if not any(votes.values()):
-        return "," if any("," in cell for cell in fractional) else "."
-    return max(votes, key=votes.__getitem__)
-
-
-def parse_number(cell: str, mark: str) -> float:
-    """Raises ValueError, also for a cell that has the other decimal mark."""
-    text, other = cell.translate(_SPACES), "," if mark == "." else "."
-    if other in text:
-        if not _GROUPED[other].fullmatch(text.partition(mark)[0]):
-            raise ValueError(
-                f"{cell[:40]!r} is not a number with the decimal mark {mark!r}, which the other cells have"
-            )
-        text = text.replace(other, "")
-    if (
-        not _NUMERIC.fullmatch(text)
-        or text.count(mark) > 1
-        or not math.isfinite(value := float(text.replace(",", ".")))
-    ):
-        raise ValueError(f"{cell[:40]!r} is not a number")
-    return value
+def _closed_or_stray(line: Line, ahead: deque[Line], delimiter: str) -> tuple[Line, list[str]]:
+    """A quoted cell may go on in the next lines, but must not swallow one that is a row itself."""
+    before_quote = line.text[: line.text.rindex('"')].count(delimiter)
+    text = line.text
+    for count, following in enumerate(ahead, 1):
+        inside = following.text.partition('"')[0]
+        is_a_row = inside.count(delimiter) >= max(before_quote, 2) and any(map(str.isdigit, inside))
+        if is_a_row or len(text) > MAX_LINE_CHARACTERS:
+            break
+        text += " " + following.text
+        if (cells := _split(text, delimiter)) is not None:
+            for _ in range(count):
+                ahead.popleft()
+            return following, cells
+    return line, [cell.strip('"') for cell in _split_plainly(line.text, delimiter)]

@@ -1,6 +1,10 @@
 """What every reader takes and gives."""
 
+import codecs
+import dataclasses
+import json
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -8,11 +12,20 @@ from typing import Any, NamedTuple
 from spmsd.files.readers.atofms_sidecars import Sidecars
 from spmsd.files.readers.notes import Notes
 from spmsd.files.readers.settings import ReadingSettings
+from spmsd.files.readers.sizing import SizeCalibration
+from spmsd.files.readers.tables.headers import polarity_in_name
+from spmsd.files.readers.time.epochs import EPOCHS, epoch_named
 from spmsd.files.readers.times import TimeReader
 from spmsd.pipeline.settings import AxisSettings
+from spmsd_client import wire
+from spmsd_client._support.errors import Damaged, UserError
 
 # Gets what could not be read, and why.
 OnDamage = Callable[[str, str], None]
+
+
+class NotData(Damaged):
+    """A file that holds no particles in a form that is known. In a folder it is passed over."""
 
 
 @dataclass
@@ -29,6 +42,8 @@ class ReadOptions:
     notes: Notes = field(default_factory=Notes)
     # The files may still be written to, and are read again as they grow.
     growing: bool = False
+    # Of such tables, what their rows have shown so far.
+    surveys: dict[Path, Any] = field(default_factory=dict)
 
     @classmethod
     def from_settings(
@@ -36,12 +51,50 @@ class ReadOptions:
     ) -> "ReadOptions":
         notes = Notes(on_note)
         times = TimeReader(settings.timezone, settings.date_order, notes.say)
+        _check(settings, times)
         return cls(times, settings=settings, notes=notes, **others)
+
+    def for_whole_files(self) -> "ReadOptions":
+        return dataclasses.replace(self, growing=False)
+
+    def polarity_of_file(self, path: Path) -> str:
+        """For spectra that have no polarity of their own."""
+        if polarity := self.settings.polarity or self.polarity_in_name(path):
+            return polarity
+        self.notes.say("it gives no polarity, so all ions are taken as positive; --polarity overrules", path)
+        return "pos"
+
+    def polarity_in_name(self, path: Path) -> str | None:
+        if polarity := polarity_in_name(path.stem):
+            self.notes.say(f"the polarity is {polarity} by the name of the file; --polarity overrules", path)
+        return polarity
 
     def time_of_file(self, path: Path) -> float:
         """For particles that have no time of their own."""
         self.notes.say("it gives no time, so the date of the file is taken, which a copy may have changed", path)
         return path.stat().st_mtime
+
+    def size_calibration(self, path: Path) -> SizeCalibration:
+        """For a file that gives speeds."""
+        calibration = self.sidecars.size_calibration(path.parent, path.stem)
+        if not calibration.numbers:
+            self.notes.say("no .inst file with a size calibration is beside it, so there are no sizes", path)
+        return calibration
+
+
+def _check(settings: ReadingSettings, times: TimeReader) -> None:
+    try:
+        "".encode(codecs.lookup(settings.encoding or "utf-8").name)
+    except LookupError:
+        raise UserError(
+            f"--encoding: {settings.encoding!r} is unknown; give one such as utf-8, gbk or cp1251"
+        ) from None
+    try:
+        if settings.time_unit and epoch_named(settings.time_unit, times) is None:
+            known = ", ".join(EPOCHS)
+            raise ValueError(f"{settings.time_unit!r} is none of {known}, or such as 'seconds since 2021-04-03 08:00'")
+    except ValueError as error:
+        raise UserError(f"--time-unit: {error}") from None
 
 
 class Item(NamedTuple):
@@ -54,6 +107,12 @@ class Item(NamedTuple):
     end_byte: int | None = None  # in a format that can be read on from there
     # What tells it from every other, from the file's bytes alone. None where nothing in `content` is from elsewhere.
     written: Any = None
+    # From an archive: the source and run that its own file would give it.
+    names: tuple[str, str] | None = None
+
+    def fields(self) -> dict[str, Any]:
+        """Raises ValueError."""
+        return wire.decode_fields(self.content) if isinstance(self.content, bytes) else self.content
 
 
 class Miss(NamedTuple):
@@ -72,3 +131,14 @@ class Skipped(NamedTuple):
 
     cause: str
     end_byte: int | None = None
+
+
+def cause_of(error: Exception) -> str:
+    return (isinstance(error, OSError) and error.strerror) or str(error) or type(error).__name__
+
+
+def recorded_preset(provenance: str) -> str | None:
+    """The preset with which one of our own files was made."""
+    with suppress(ValueError, KeyError, TypeError, RecursionError):
+        return str(json.loads(provenance)["settings"]["instrument"])
+    return None

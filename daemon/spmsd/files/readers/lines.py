@@ -1,7 +1,8 @@
 """The lines of a text file, each with the byte at which it ends. No line is held whole if it is too long."""
 
 import codecs
-from collections.abc import Iterator
+import io
+from collections.abc import Generator
 from pathlib import Path
 from typing import IO, NamedTuple
 
@@ -34,15 +35,15 @@ def lines_of(
     start_byte: int = 0,
     first_number: int = 1,
     most_characters: int = MAX_LINE_CHARACTERS,
-) -> Iterator[Line]:
+) -> Generator[Line, None, None]:
     """A byte that the encoding lacks becomes U+FFFD, which no number or time holds."""
     head = head_of(path)
     encoding = _with_byte_order(encoding or detect_encoding(head), head)
     is_wide = encoding.startswith(("utf-16", "utf-32"))
     # Latin-1 keeps a character for each byte, which makes counting bytes free.
     carrier = encoding if is_wide else "latin-1"
-    with path.open(encoding=carrier, errors="replace", newline="") as file:
-        file.buffer.seek(start_byte)
+    with path.open("rb") as stored, io.TextIOWrapper(stored, carrier, errors="replace", newline="") as file:
+        stored.seek(start_byte)
         end_byte = start_byte
         number = first_number
         while text := file.readline(most_characters):

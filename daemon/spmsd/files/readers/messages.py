@@ -3,20 +3,24 @@
 import json
 import struct
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
 import msgpack
 
-from spmsd.files.readers.delimited import open_text
 from spmsd.files.readers.items import Item, ReadOptions, Skipped
+from spmsd.files.readers.lines import lines_of
 from spmsd.store.journal.reader import JournalReader
 from spmsd_client import wire
 from spmsd_client._support.errors import Damaged
-from spmsd_client.wire.limits import MAX_MESSAGE_BYTES
+from spmsd_client.wire.limits import MAX_MESSAGE_BYTES, MAX_SAMPLES
 
 _READ_BYTES = 2**20
+_TOO_LARGE = f"is larger than the limit of {MAX_MESSAGE_BYTES // 2**20} MiB"
+# Each takes many times its bytes once it is parsed.
+_MOST_LISTS = 100_000
+_MOST_VALUES = 2 * MAX_SAMPLES + 100_000
 
 
 def is_msgpack(head: bytes) -> bool:
@@ -25,48 +29,64 @@ def is_msgpack(head: bytes) -> bool:
     return key_at < len(head) and (0xA1 <= head[key_at] <= 0xBF or head[key_at] in (0xC4, 0xD9))
 
 
-def read_msgpack(paths: list[Path], options: ReadOptions, start_byte: int = 0) -> Iterator[Item]:
-    unpacker = msgpack.Unpacker(max_buffer_size=4 * MAX_MESSAGE_BYTES)
-    with paths[0].open("rb") as file:
-        file.seek(start_byte)
-        buffer, buffer_at, taken = b"", 0, 0
-        while more := file.read(max(_READ_BYTES, len(buffer) - (taken - buffer_at))):
-            buffer, buffer_at = buffer[taken - buffer_at :] + more, taken
+def read_msgpack(paths: list[Path], options: ReadOptions, start_byte: int = 0) -> Iterator[Item | Skipped]:
+    with paths[0].open("rb") as scanned, paths[0].open("rb") as file:
+        scanned.seek(start_byte)
+        # It only finds where each message ends, and builds nothing.
+        scanner = msgpack.Unpacker(scanned, read_size=_READ_BYTES, max_buffer_size=2 * MAX_MESSAGE_BYTES)
+        first = start_byte
+        while True:
             try:
-                unpacker.feed(more)
-                while True:
-                    unpacker.skip()
-                    first, taken = taken, unpacker.tell()
-                    body = buffer[first - buffer_at : taken - buffer_at]
-                    if len(body) == 1:
-                        raise ValueError("what stands there is no map")
-                    yield Item(body, f"byte {start_byte + first}", False, start_byte + taken)
+                scanner.skip()
             except msgpack.OutOfData:
-                continue
-            except (ValueError, struct.error, msgpack.BufferFull) as error:
-                raise Damaged(
-                    f"not msgpack from byte {start_byte + taken:,} on: {error or type(error).__name__}"
-                ) from None
-    if taken - buffer_at < len(buffer):
-        raise Damaged(f"the last message, from byte {start_byte + taken:,} on, is cut short")
+                break
+            except msgpack.BufferFull:
+                raise Damaged(f"the message at byte {first:,} {_TOO_LARGE}") from None
+            except (ValueError, struct.error) as error:
+                raise Damaged(f"not msgpack from byte {first:,} on: {error or type(error).__name__}") from None
+            end = start_byte + scanner.tell()
+            if end - first == 1:
+                raise Damaged(f"not msgpack from byte {first:,} on: what stands there is no map")
+            if end - first > MAX_MESSAGE_BYTES:
+                yield Skipped(f"the message at byte {first:,} {_TOO_LARGE}", end)
+            else:
+                file.seek(first)
+                yield Item(_as_input(file.read(end - first)), f"byte {first}", end_byte=end)
+            first = end
+        if scanned.tell() > first:
+            raise Damaged(f"the last message, from byte {first:,} on, is cut short")
+
+
+def _as_input(body: bytes) -> bytes:
+    if b"\xa7markers" in body and b"\xa5trace" in body:
+        with suppress(ValueError):
+            return wire.encode(_without_traces_of_results(wire.decode_fields(body)))
+    return body
+
+
+def _without_traces_of_results(fields: dict[str, Any]) -> dict[str, Any]:
+    """A result's `mz` is that of its peaks, so that a trace beside it would be misread."""
+    for polarity in wire.POLARITIES if "markers" in fields else ():
+        if isinstance(fields.get(polarity), dict) and "status" in fields[polarity]:
+            fields[polarity].pop("trace", None)
+    return fields
 
 
 def read_json_lines(paths: list[Path], options: ReadOptions, start_byte: int = 0) -> Iterator[Item | Skipped]:
-    with open_text(paths[0]) as file:
-        if start_byte:
-            file.seek(start_byte)
-        for number, line in enumerate(iter(file.readline, ""), 1):
-            if not (text := line.strip("\ufeff\x1a \t\r\n")):
-                continue
-            place = f"line {number}" + (f" after byte {start_byte}" if start_byte else "")
-            try:
-                fields = _particle_from_json(text, options)
-            except (ValueError, RecursionError) as error:
-                if not line.endswith(("\n", "\r")):
-                    raise Damaged(f"{place}, the last, is cut short or wrong: {error}") from None
-                yield Skipped(f"{place}: {error}", file.tell())
-            else:
-                yield Item(fields, place, False, file.tell())
+    for line in lines_of(paths[0], options.settings.encoding, start_byte, most_characters=MAX_MESSAGE_BYTES):
+        if not (text := line.text.strip("\x1a \t")):
+            continue
+        place = f"line {line.number}" + (f" after byte {start_byte}" if start_byte else "")
+        try:
+            if line.too_long or text.count("[") + text.count("{") > _MOST_LISTS or text.count(",") > _MOST_VALUES:
+                raise ValueError(f"the line {_TOO_LARGE}, or has too many values")
+            fields = _particle_from_json(text, options)
+        except (ValueError, RecursionError) as error:
+            if not line.ended:
+                raise Damaged(f"{place}, the last, is cut short or wrong: {error}") from None
+            yield Skipped(f"{place}: {error}", line.end_byte)
+        else:
+            yield Item(fields, place, end_byte=line.end_byte, written=text.encode(errors="replace"))
 
 
 def _particle_from_json(text: str, options: ReadOptions) -> dict[str, Any]:
@@ -75,7 +95,7 @@ def _particle_from_json(text: str, options: ReadOptions) -> dict[str, Any]:
         raise ValueError("each line must be one JSON object")
     if isinstance(fields.get("time"), str):
         fields["time"] = options.times.from_text(fields["time"])
-    return fields
+    return _without_traces_of_results(fields)
 
 
 def read_journal(paths: list[Path], options: ReadOptions) -> Iterator[Item]:

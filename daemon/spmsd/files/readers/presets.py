@@ -5,15 +5,14 @@ from collections.abc import Sequence
 from contextlib import closing, suppress
 from pathlib import Path
 
-from spmsd.files.readers.detect import Format
+from spmsd.files.readers.detect import WORKBOOK, Format
 from spmsd.files.readers.items import Item, ReadOptions
 from spmsd.files.readers.reading import find_inputs, items_of
 from spmsd.particle.instruments import PRESETS
-from spmsd_client import wire
 
 _MOST_FILES_TRIED = 20
 # Formats whose particles may name their preset themselves.
-_MAY_NAME_ONE = ("msgpack", "jsonl", "archive")
+_MAY_NAME_ONE = ("msgpack", "jsonl", "mzml", "sssda", "archive")
 
 
 def known_preset(name: object) -> str | None:
@@ -24,17 +23,16 @@ def implied_preset(paths: Sequence[Path]) -> str | None:
     """That of the first file that implies one. Faults are left for the reading itself to tell."""
     present = [path for path in paths if path.exists()]
     for files, known in itertools.islice(find_inputs(present, lambda *_: None), _MOST_FILES_TRIED):
-        if preset := known.preset or _named_by_first_particle(files, known):
+        if preset := _named_by_first_particle(files, known) or known.preset:
             return preset
     return None
 
 
 def _named_by_first_particle(files: list[Path], known: Format) -> str | None:
-    if known.name not in _MAY_NAME_ONE:
+    if known.name not in _MAY_NAME_ONE or known is WORKBOOK:
         return None
     with suppress(ValueError), closing(items_of(files, known, ReadOptions())) as items:
         for item in items:
             if isinstance(item, Item):
-                fields = wire.decode_fields(item.content) if isinstance(item.content, bytes) else item.content
-                return known_preset(fields.get("instrument"))
+                return known_preset(item.fields().get("instrument"))
     return None

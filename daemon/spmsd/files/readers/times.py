@@ -1,33 +1,15 @@
-"""Times as instruments and people write them."""
+"""From a time as it is written to Unix seconds."""
 
-import copy
 import re
-import warnings
-from collections.abc import Callable, Iterable
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
-from functools import lru_cache
-from zoneinfo import ZoneInfo, available_timezones
+from collections.abc import Callable
+from datetime import datetime, tzinfo
 
 from spmsd.files.readers.settings import DateOrder as DateOrder
+from spmsd.files.readers.time.dates import parse_wall_time, tidied
+from spmsd.files.readers.time.zones import UnclearZone, parse_zone, split_zone, written_zone
 from spmsd_client._support.errors import UserError
 
-MATLAB_EPOCH_DAY, _EXCEL_EPOCH_DAY = 719_529, 25_569
-_OFFSET = re.compile(r"(?:UTC|GMT)?\s*([+-])(\d{1,2}):?(\d\d)?", re.IGNORECASE)
-_DAY_AND_MONTH = re.compile(r"(\d{1,2})([./-])\s?(\d{1,2})\2\s?(\d{2,4})\b")
-_CHINESE = str.maketrans({"年": "-", "月": "-", "日": " ", "时": ":", "分": ":", "秒": ""})
-
-
-def parse_zone(name: str) -> tzinfo:
-    if offset := _OFFSET.fullmatch(name.strip()):
-        minutes = int(offset[2]) * 60 + int(offset[3] or 0)
-        if minutes < 24 * 60:
-            return timezone(timedelta(minutes=minutes if offset[1] == "+" else -minutes))
-    known = {zone.lower(): zone for zone in available_timezones()}
-    if name.strip().lower() not in known:
-        raise UserError(
-            f"--timezone: {name!r} is unknown; give a name such as Europe/Berlin or UTC, or an offset such as +08:00"
-        )
-    return ZoneInfo(known[name.strip().lower()])
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:\d\d)?", re.ASCII)
 
 
 class TimeReader:
@@ -36,61 +18,56 @@ class TimeReader:
     def __init__(
         self, zone: str | None = None, order: DateOrder | None = None, on_guess: Callable[[str], None] | None = None
     ) -> None:
-        self._zone, self._order, self._on_guess = parse_zone(zone) if zone else None, order, on_guess
-        self.from_text = lru_cache(maxsize=64)(self._from_text)
+        try:
+            self.zone = parse_zone(zone) if zone else None
+        except ValueError as error:
+            advice = "give a name such as Europe/Berlin or UTC, or an offset such as +08:00"
+            raise UserError(f"--timezone: {error}; {advice}") from None
+        self.order = order
+        self._on_guess = on_guess or (lambda _: None)
+        self._has_told_zone = False
 
-    def in_view_of(self, texts: Iterable[str]) -> "TimeReader":
-        """A reader for one file, in which a date such as 13/04/2021 settles the order of all."""
-        dates = [(int(parts[1]), int(parts[3])) for parts in map(_DAY_AND_MONTH.match, texts) if parts]
-        day_first, month_first = (any(date[place] > 12 for date in dates) for place in (0, 1))
-        if self._order or day_first == month_first:
-            return self
-        reader = copy.copy(self)
-        reader._order, reader.from_text = "dmy" if day_first else "mdy", lru_cache(maxsize=64)(reader._from_text)
-        return reader
+    def from_text(self, text: str) -> float:
+        """Raises ValueError."""
+        return self.from_datetime(self.moment_of(text, self.order))
 
     def from_datetime(self, moment: datetime) -> float:
-        if moment.tzinfo is None and self._zone is None and self._on_guess:
+        """For a time that stands alone. `RepeatedHours` does better for one of a series."""
+        first, second = self.instants_of(moment)
+        if first < second:
+            self._on_guess(f"the clocks went back on {moment:%Y-%m-%d}; a time that came twice is taken as the first")
+        return first
+
+    def moment_of(self, text: str, order: DateOrder | None) -> datetime:
+        """With the zone that the text names, if any. Raises ValueError."""
+        if _ISO.fullmatch(text):
+            try:
+                return datetime.fromisoformat(text)
+            except ValueError as error:
+                raise ValueError(f"{text!r} is not a date and time: {error}") from None
+        wall_time, zone = split_zone(tidied(text[:200]))
+        return parse_wall_time(wall_time, order).replace(tzinfo=self.zone_written_as(zone) if zone else None)
+
+    def zone_written_as(self, name: str) -> tzinfo:
+        try:
+            return written_zone(name)
+        except UnclearZone as error:
+            if self.zone is None:
+                raise UnclearZone(f"{error}; give --timezone, such as Asia/Shanghai or America/Chicago") from None
+            return self.zone
+
+    def instants_of(self, moment: datetime) -> tuple[float, float]:
+        """The same twice; but in the hour that autumn repeats, the first is earlier, and in spring's gap, later."""
+        if moment.tzinfo is None:
+            self._tell_zone()
+            moment = moment.replace(tzinfo=self.zone)
+        try:
+            return moment.timestamp(), moment.replace(fold=1).timestamp()
+        except (OverflowError, OSError):
+            raise ValueError(f"the year {moment.year} is out of range") from None
+
+    def _tell_zone(self) -> None:
+        if self.zone is None and not self._has_told_zone:
+            self._has_told_zone = True
             local = datetime.now().astimezone().tzname()
             self._on_guess(f"times name no zone and are read as this computer's ({local}); --timezone sets another")
-            self._on_guess = None
-        return (moment if moment.tzinfo else moment.replace(tzinfo=self._zone)).timestamp()
-
-    def from_number(self, value: float, may_be_days: bool = True) -> float:
-        """Unix seconds or milliseconds; or, in their ranges for 1982 to 2064, a spreadsheet's or MATLAB's days."""
-        for epoch_day in (_EXCEL_EPOCH_DAY, MATLAB_EPOCH_DAY) if may_be_days else ():
-            if 4400 < value - epoch_day < 34_500:
-                moment = datetime.fromtimestamp(round((value - epoch_day) * 86400, 3), UTC)
-                return self.from_datetime(moment.replace(tzinfo=None))
-        return value / 1000 if 1e11 < value < 1e14 else value
-
-    def _from_text(self, text: str) -> float:
-        """Raises ValueError."""
-        try:
-            return self.from_datetime(datetime.fromisoformat(text.strip()))
-        except ValueError:
-            pass
-        from dateutil import parser  # slow to import, and seldom needed
-
-        tidied, day_first = text.strip().translate(_CHINESE), False
-        if parts := _DAY_AND_MONTH.match(tidied):
-            first, second = int(parts[1]), int(parts[3])
-            if not (self._order or parts[2] == "." or max(first, second) > 12 or first == second):
-                raise AmbiguousDate(f"{text!r} may have the day or the month first; give --date-order dmy or mdy")
-            day_first = self._order == "dmy" if self._order else parts[2] == "." or first > 12
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("error")
-                # Two defaults that differ show whether the text itself names a whole date.
-                moments = {
-                    parser.parse(tidied, default=datetime(2000 + i, 1 + i, 1 + i), dayfirst=day_first) for i in (0, 2)
-                }
-        except (ValueError, OverflowError, Warning):
-            moments = set()
-        if len(moments) != 1:
-            raise ValueError(f"{text[:40]!r} is not a date and time, such as 2021-04-01 13:05:00")
-        return self.from_datetime(moments.pop())
-
-
-class AmbiguousDate(ValueError):
-    pass

@@ -6,7 +6,6 @@ Filled in from templates, because psims takes 4 ms a spectrum: a day for a campa
 import base64
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 from xml.sax.saxutils import quoteattr
 
 import numpy as np
@@ -14,9 +13,9 @@ import numpy as np
 from spmsd import __version__
 from spmsd._support.arrays import Floats
 from spmsd.files.writers.text import iso_time
+from spmsd.particle import PublishedParticle, PublishedSpectrum
 from spmsd.particle.batches import Results
 from spmsd_client._support.text import printable
-from spmsd_client.wire import POLARITIES
 
 _XML_TYPES = {str: "xsd:string", int: "xsd:long", float: "xsd:double"}
 
@@ -57,19 +56,19 @@ _AREA_ARRAY = _term(1000515, "intensity array", unit=("MS:1000131", "number of d
 
 
 def write_mzml(path: Path, batches: Iterable[Results], about: str) -> None:
-    count, start = 0, 0.0
+    count = 0
+    start = 0.0
     with path.open("wb") as file:
         file.write(_HEAD.format(provenance=_user_parameter("provenance", about)).encode())
         # The start and the count are known only later, and are written over a head of the same length.
         run_at = file.tell()
         file.write(_run(start, count))
-        for message in (message for batch in batches for message in batch.messages):
-            if count == 0 and 0 < message["time"] < 1e11:
-                start = round(message["time"], 3)
-            for polarity in POLARITIES:
-                if polarity in message:
-                    file.write(_spectrum(count, message, polarity, start))
-                    count += 1
+        for particle in (particle for batch in batches for particle in batch.particles):
+            if count == 0 and 0 < particle.time < 1e11:
+                start = round(particle.time, 3)
+            for polarity, spectrum in particle.spectra():
+                file.write(_spectrum(count, particle, polarity, spectrum, start))
+                count += 1
         file.write(b"</spectrumList></run></mzML>\n")
         file.seek(run_at)
         file.write(_run(start, count))
@@ -89,21 +88,22 @@ def _array(kind: str, values: Floats) -> str:
     return f'<binaryDataArray encodedLength="{len(text)}">{_ENCODING}{kind}<binary>{text}</binary></binaryDataArray>'
 
 
-def _spectrum(index: int, message: dict[str, Any], polarity: str, start: float) -> bytes:
-    spectrum = message[polarity]
-    mz, area = np.array(spectrum["mz"], float), np.array(spectrum["area"], float)
+def _spectrum(
+    index: int, particle: PublishedParticle, polarity: str, spectrum: PublishedSpectrum, start: float
+) -> bytes:
+    mz = np.array(spectrum.mz, float)
+    area = np.array(spectrum.area, float)
     order = np.argsort(mz)[: np.isfinite(mz).sum()]
-    values = {key: message.get(key) for key in ("source", "run", "seq", "time", "size_nm")}
-    values |= {key: spectrum[key] for key in ("status", "confidence")} | {
-        "markers": " ".join(message["markers"]) or None
-    }
+    values = {key: getattr(particle, key) for key in ("source", "run", "seq", "time", "size_nm")}
+    values |= {"status": spectrum.status, "confidence": spectrum.confidence}
+    values |= {"markers": " ".join(particle.markers) or None, "type": particle.type or None}
     return _SPECTRUM.format(
         index=index,
         scan=index + 1,
         length=len(order),
         polarity=_SCANS[polarity],
         parameters="".join(_user_parameter(name, value) for name, value in values.items() if value is not None),
-        seconds=message["time"] - start,
+        seconds=particle.time - start,
         mz=_array(_MZ_ARRAY, mz[order]),
         area=_array(_AREA_ARRAY, area[order]),
     ).encode()

@@ -3,18 +3,26 @@
 import struct
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from spmsd._support.arrays import Array
-from spmsd.files.readers.times import MATLAB_EPOCH_DAY
+from spmsd.files.readers.time.epochs import MATLAB_EPOCH_DAY
+from spmsd.particle import PublishedParticle
 from spmsd.particle.batches import Results
 from spmsd_client._support.errors import UserError
 
-_INT8, _UINT16, _INT32, _UINT32, _DOUBLE, _MATRIX = 1, 4, 5, 6, 9, 14
-_STRUCT_CLASS, _CHAR_CLASS, _DOUBLE_CLASS = 2, 4, 6
-_FIELDS, _FIELD_BYTES = (b"set", b"pkl", b"calibrated"), 32
+_INT8 = 1
+_UINT16 = 4
+_INT32 = 5
+_UINT32 = 6
+_DOUBLE = 9
+_MATRIX = 14
+_STRUCT_CLASS = 2
+_CHAR_CLASS = 4
+_DOUBLE_CLASS = 6
+_FIELDS = (b"set", b"pkl", b"calibrated")
+_FIELD_BYTES = 32
 _MOST_BYTES = 2**31 - 2**20
 
 
@@ -23,11 +31,15 @@ def write_sssda(path: Path, batches: Iterable[Results], about: str) -> None:
         file.write(b"MATLAB 5.0 MAT-file, written by spmsd".ljust(124) + b"\x00\x01IM")
         text = _array_head(_CHAR_CLASS, (1, len(about)), b"spmsd") + _element(_UINT16, about.encode("utf-16-le"))
         file.write(_element(_MATRIX, text))
-        head_at, count, size_bytes = file.tell(), 0, 0
+        head_at = file.tell()
+        count = 0
+        size_bytes = 0
         file.write(_struct_head(0, 0))
         for batch in batches:
             count += len(batch)
-            size_bytes += file.write(b"".join(_matrix(part) for message in batch.messages for part in _fields(message)))
+            size_bytes += file.write(
+                b"".join(_matrix(part) for particle in batch.particles for part in _fields(particle))
+            )
             if size_bytes > _MOST_BYTES:
                 raise UserError(
                     f"a MAT variable holds 2 GB, which {count:,} particles pass; write a shorter time or use .parquet"
@@ -36,16 +48,17 @@ def write_sssda(path: Path, batches: Iterable[Results], about: str) -> None:
         file.write(_struct_head(count, size_bytes))
 
 
-def _fields(message: dict[str, Any]) -> list[Array]:
+def _fields(particle: PublishedParticle) -> list[Array]:
     """Size in um and datenum in UTC; the peaks, with negative m/z for negative ions; whether each polarity is sure."""
-    peaks, sure = [np.zeros((0, 4))], []
-    for polarity, sign in (("pos", 1), ("neg", -1)):
-        spectrum = message.get(polarity, {"mz": [], "area": []})
-        area = np.array(spectrum["area"], float)
-        height = spectrum.get("height") or np.full(len(area), np.nan)
-        peaks.append(np.column_stack([sign * np.array(spectrum["mz"], float), area, area / (area.sum() or 1), height]))
-        sure.append(spectrum.get("status") == "calibrated")
-    described = [[message.get("size_nm", np.nan) / 1000, MATLAB_EPOCH_DAY + message["time"] / 86400]]
+    peaks = [np.zeros((0, 4))]
+    for polarity, spectrum in particle.spectra():
+        mz = np.array(spectrum.mz, float) * (1 if polarity == "pos" else -1)
+        area = np.array(spectrum.area, float)
+        height = spectrum.height or np.full(len(area), np.nan)
+        peaks.append(np.column_stack([mz, area, area / (area.sum() or 1), height]))
+    sure = [bool(spectrum and spectrum.status == "calibrated") for spectrum in (particle.pos, particle.neg)]
+    size_um = np.nan if particle.size_nm is None else particle.size_nm / 1000
+    described = [[size_um, MATLAB_EPOCH_DAY + particle.time / 86400]]
     return [np.array(described), np.concatenate(peaks), np.array([sure], float)]
 
 

@@ -7,8 +7,10 @@ import pytest
 
 import spmsd
 from spmsd.files.readers.atofms_sidecars import read_cal
-from spmsd.files.readers.times import TimeReader
 from spmsd_client._support.errors import UserError
+
+# What is guessed has tests of its own.
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 TABLE = """particle,time,size_nm,mz,area
 1,2021-04-13 08:00:00,310.5,22.989,1500.5
@@ -40,7 +42,7 @@ TYPED_AS = {
 }
 
 
-def read(path, content, **options):
+def read_as_dicts(path, content, **options):
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
     particles = list(spmsd.read(path, timezone="UTC", **options))
     return [
@@ -52,14 +54,14 @@ def read(path, content, **options):
 @pytest.mark.parametrize("variant", SAVED_AS | TYPED_AS)
 @pytest.mark.parametrize("clean", [TABLE, PKL, HR_SPAMS], ids=["table", "pkl", "hr-spams"])
 def test_tables(tmp_path, clean, variant):
-    expected = read(tmp_path / "data.txt", clean)
+    expected = read_as_dicts(tmp_path / "data.txt", clean)
     assert expected
-    assert read(tmp_path / "data.txt", (SAVED_AS | TYPED_AS)[variant](clean)) == expected
+    assert read_as_dicts(tmp_path / "data.txt", (SAVED_AS | TYPED_AS)[variant](clean)) == expected
 
 
 @pytest.mark.parametrize("variant", SAVED_AS)
 def test_json_lines(tmp_path, variant):
-    (found,) = read(tmp_path / "a.jsonl", SAVED_AS[variant](JSON_LINES))
+    (found,) = read_as_dicts(tmp_path / "a.jsonl", SAVED_AS[variant](JSON_LINES))
     assert (found["source"], found["seq"], found["pos"]["mz"]) == ("深圳", 0, [23.5])
 
 
@@ -82,7 +84,7 @@ def test_a_bad_cal_names_the_cause(tmp_path):
 
 
 def test_the_clean_table(tmp_path):
-    first, second = read(tmp_path / "a.csv", TABLE)
+    first, second = read_as_dicts(tmp_path / "a.csv", TABLE)
     assert (first["time"], first["size_nm"], first["neg"]) == (1618300800, 310.5, {"mz": [-61.988], "area": [900]})
     assert (second["seq"], "size_nm" in second, second["pos"]["area"]) == (1, False, [12000.25])
 
@@ -93,7 +95,7 @@ def test_other_headers_flight_times_and_rows_in_any_order(tmp_path):
         f"13.04.2021;08:00:00;{n};{p};{t};1.500,5;0,5\n"
         for n, p, t in (("a", "+", 5100), ("b", "neg", 1), ("a", "POS", 6900))
     )
-    first, _ = read(tmp_path / "a.csv", text.encode("cp1252"))
+    first, _ = read_as_dicts(tmp_path / "a.csv", text.encode("cp1252"))
     assert (first["time"], first["size_nm"], first["pos"]) == (
         1618300800,
         500,
@@ -102,13 +104,15 @@ def test_other_headers_flight_times_and_rows_in_any_order(tmp_path):
 
 
 def test_one_clear_date_settles_the_order_of_the_others(tmp_path):
-    first, second = read(tmp_path / "a.csv", "particle,time,mz,area\n1,04/01/2021 0:00,23,9\n2,04/13/2021 0:00,23,9")
+    first, second = read_as_dicts(
+        tmp_path / "a.csv", "particle,time,mz,area\n1,04/01/2021 0:00,23,9\n2,04/13/2021 0:00,23,9"
+    )
     assert second["time"] - first["time"] == 12 * 86400
 
 
 def test_a_pkl_takes_times_from_its_set(tmp_path):
     (tmp_path / "a.set").write_text("1, 3648, 328.95, 0.0000, 05-DEC-2015 12:23:53, -2, -2\n")
-    (found,) = read(tmp_path / "a.pkl", PKL)
+    (found,) = read_as_dicts(tmp_path / "a.pkl", PKL)
     assert (found["time"], found["neg"]["saturated"], found["pos"]["height"]) == (1449318233, [1], [80])
 
 
@@ -117,37 +121,14 @@ def test_a_pkl_takes_times_from_its_set(tmp_path):
     [
         (TABLE.replace("12000.25", "lots"), "line 4: 'lots' is not a number", 1),
         (TABLE.replace("12000.25", "12000,25"), "line 4: it has more cells", 1),
-        (TABLE.replace("2021-04-13", "01/04/2021"), "line 2.*--date-order", 0),
+        (TABLE.replace("2021-04-13", "01/04/2021"), "--date-order", 0),
         (TABLE.replace("2021-04-13 ", ""), "not a date and time", 0),
         (PKL.replace("1, 1, 1", "#REF!, 1, 1"), "line 1: '#REF!' is not a particle's number", 1),
         (HR_SPAMS.replace("20.0,", "n/a,", 1), "line 2: 'n/a' is not a number", 0),
         (HR_SPAMS.replace("20.5,", "3,", 1), "must be m/z in order", 0),
-        (TABLE.replace("area", "signal"), "no column is named area", 0),
+        (TABLE.replace("area", "amount"), "no column is named area", 0),
     ],
 )
 def test_what_cannot_be_read_is_named(tmp_path, content, cause, kept):
     with pytest.warns(UserWarning, match=cause):
-        assert len(read(tmp_path / "a.csv", content)) == kept
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "2021-04-13T08:00:00",
-        "13/04/2021 08:00",
-        "4/13/2021 8:00 AM",
-        "13.04.21 08:00:00",
-        "13-Apr-2021 08:00:00",
-        "2021年4月13日 8:00:00",
-        "2021/4/13 8:00",
-        "2021-04-13 02:00:00+02:00",
-    ],
-)
-def test_spellings_of_a_time(text):
-    assert TimeReader("asia/shanghai").from_text(text) == TimeReader("+08:00").from_text(text) == 1618272000
-
-
-def test_numbers_as_times_and_a_chosen_date_order():
-    times = TimeReader("UTC", "dmy")
-    assert [times.from_number(value) for value in (1618272000, 1618272000e3, 44299.0, 738259.0)] == [1618272000] * 4
-    assert times.from_text("01/04/2021") == TimeReader("UTC", "mdy").from_text("04/01/2021") == 1617235200
+        assert len(read_as_dicts(tmp_path / "a.csv", content)) == kept

@@ -1,0 +1,56 @@
+"""Where one particle's rows end and the next one's begin."""
+
+import json
+import sqlite3
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+
+from spmsd.files.readers.delimited import Row
+from spmsd.files.readers.numerals import is_missing
+from spmsd.files.readers.tables.layout import Layout
+
+# A spreadsheet's merged cells leave these empty for several particles, and the others within one only.
+_CARRIED_ON = ("source", "run", "date", "zone")
+
+# The cells that describe a particle, by meaning.
+Key = dict[str, str]
+
+
+class Boundaries:
+    """A particle ends where its number, time or size changes. An empty cell changes nothing."""
+
+    def __init__(self, layout: Layout, key: Key | None = None) -> None:
+        self.key = key or {}
+        self._meanings = [meaning for meaning in layout.columns if meaning != "polarity"]
+        self._indexes = [layout.columns[meaning] for meaning in self._meanings]
+        self._last_cells: list[str] | None = None
+
+    def begins(self, cells: list[str]) -> bool:
+        """Whether a row begins a particle, whose key then replaces `key`."""
+        own = [cells[index] for index in self._indexes]
+        if own == self._last_cells:
+            return False
+        is_first = self._last_cells is None
+        self._last_cells = own
+        given = {meaning: cell for meaning, cell in zip(self._meanings, own, strict=True) if not is_missing(cell)}
+        if not is_first and all(self.key.get(meaning, cell) == cell for meaning, cell in given.items()):
+            self.key.update(given)
+            return False
+        self.key = {meaning: self.key[meaning] for meaning in _CARRIED_ON if meaning in self.key} | given
+        return True
+
+
+def regrouped(rows: Iterable[Row], layout: Layout) -> Iterator[Row]:
+    """With each particle's rows together, in the order of their first. They are sorted on disk."""
+    boundaries = Boundaries(layout)
+
+    def records() -> Iterator[tuple[str, str]]:
+        for row in rows:
+            boundaries.begins(row.cells)
+            yield json.dumps(boundaries.key, sort_keys=True), json.dumps(row)
+
+    with closing(sqlite3.connect("", check_same_thread=False)) as database:
+        database.execute("CREATE TABLE rows (key TEXT, row TEXT)")
+        database.executemany("INSERT INTO rows VALUES (?, ?)", records())
+        for (row,) in database.execute("SELECT row FROM rows ORDER BY min(rowid) OVER (PARTITION BY key), rowid"):
+            yield Row(*json.loads(row))
