@@ -24,6 +24,14 @@ def test_a_plume_is_one_event_at_any_rate(rate_per_s):
     assert spectrum["mz"][np.argmax(spectrum["intensity"])] == pytest.approx(50.943, abs=0.015)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_ship_in_thin_air_is_not_taken_for_a_lasting_rise(seed):
+    stream = Stream(0.1, seed).run(3000).run(70, ship=0.4).run(1000)
+    assert stream.history() == ONE_SHIP
+    assert stream.plumes[-1]["end"] - stream.plumes[-1]["start"] < 1500
+    assert stream.source.plumes.background_fraction("ship_plume") < 0.02
+
+
 def test_organic_particles_raise_no_plume():
     assert Stream().run(3000).run(5000, organic=0.9).run(2000).history() == []
 

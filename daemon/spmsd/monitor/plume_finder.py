@@ -17,7 +17,9 @@ _LEAST_MEMORY_PARTICLES = 2000
 _STRONG_FACTOR = 3.5
 _LEAST_START_NATS = 8.0
 _END_NATS = 8.0
+_LATE_END_NATS = 2.0
 _LEAST_QUIET_S = 20.0
+_SLOW_END_S = 600.0
 _LEARNED_AT_ONCE = 50
 # A rise that lasts this long is no passing ship but the new background.
 _LONGEST_S = 3600.0
@@ -75,11 +77,12 @@ class PlumeFinder(Struct):
         # The background as high as it may well be, so that a short one raises no false alarm.
         usual = min((self.marked + 1 + 2 * math.sqrt(self.marked + 1)) / self.particles, 0.9)
         weak = min(max(settings.plume_ratio * usual, usual + settings.plume_excess), (1 + usual) / 2)
-        raised = [weak] if self.plume else [weak, min(_STRONG_FACTOR * weak, (1 + weak) / 2)]
-        sign = -1 if self.plume else 1
-        steps = [(sign * math.log((1 - high) / (1 - usual)), sign * math.log(high / usual)) for high in raised]
-        marked_per_s = usual * min(self.particles / max(self.covered_s, 1e-9), 1e4)
-        return steps, max(math.log(2 * marked_per_s * 86400 * settings.plume_false_alarm_days), _LEAST_START_NATS)
+        particles_per_s = min(self.particles / max(self.covered_s, 1e-9), 1e4)
+        if self.plume:
+            return [_fall_steps(usual, weak, self.plume.peak_fraction, particles_per_s)], math.inf
+        strong = min(_STRONG_FACTOR * weak, (1 + weak) / 2)
+        chances = 2 * usual * particles_per_s * 86400 * settings.plume_false_alarm_days
+        return [_steps(usual, weak), _steps(usual, strong)], max(math.log(chances), _LEAST_START_NATS)
 
     def _count(self, second: float, marked: bool, steps: list[tuple[float, float]]) -> None:
         if len(self.sums) != len(steps):
@@ -120,12 +123,15 @@ class PlumeFinder(Struct):
         if piece.particles >= _PEAK_PARTICLES and second - piece.start_s >= _PEAK_S:
             plume.best_piece = max(plume.best_piece, piece.marked / piece.particles)
             plume.piece = None
-        if self.sums and self.sums[0] > _END_NATS and second - self.suspect[0].start_s >= _LEAST_QUIET_S:
+        is_long = second - plume.start_s > _LONGEST_S
+        # Before a rise is called lasting, less evidence of its end will do.
+        enough_nats = _LATE_END_NATS if is_long else _END_NATS
+        if self.sums and self.sums[0] > enough_nats and second - self.suspect[0].start_s >= _LEAST_QUIET_S:
             quiet = self.suspect[0]
             plume.end_s = quiet.start_s
             plume.particles -= quiet.particles
             plume.marked -= quiet.marked
-        elif second - plume.start_s > _LONGEST_S:
+        elif is_long:
             plume.end_s = second
             self.particles = plume.particles
             self.marked = plume.marked
@@ -145,3 +151,18 @@ class PlumeFinder(Struct):
         self.covered_s = fading * self.covered_s + max(second - stretch.start_s, 0)
         self.learned_at_s = second
         self.unlearned = None
+
+
+def _steps(before: float, after: float) -> tuple[float, float]:
+    """The log likelihood ratio of a change of the fraction, at an unmarked and at a marked particle."""
+    return math.log((1 - after) / (1 - before)), math.log(after / before)
+
+
+def _fall_steps(usual: float, weak: float, peak: float, particles_per_s: float) -> tuple[float, float]:
+    """A plume goes on while it is even weak. Few particles cannot tell that from the background in good time, so
+    they are asked about a level nearer to its peak."""
+    at_unmarked, at_marked = _steps(weak, usual)
+    nats_per_s = particles_per_s * ((1 - usual) * at_unmarked + usual * at_marked)
+    if nats_per_s * _SLOW_END_S < _END_NATS and peak > weak:
+        return _steps(math.sqrt(weak * peak), usual)
+    return at_unmarked, at_marked
