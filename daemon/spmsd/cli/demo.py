@@ -14,6 +14,9 @@ def demo(
     rate: Annotated[float, typer.Option(min=0.1, max=200, help="Particles a second.")] = 25.0,
 ) -> None:
     """Try it: a simulated instrument, the daemon and the dashboard."""
+    from spmsd.cli.run import require_linux
+
+    require_linux()
     from spmsd.simulator.demo import run_demo
     from spmsd_client._support.logs import configure_logging
 
