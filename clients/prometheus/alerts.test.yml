@@ -71,3 +71,53 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning}
             exp_annotations: {summary: "Workers keep dying. Check the memory and the daemon's log."}
+  - interval: 1m
+    input_series:
+      - {series: 'spmsd_alert_active{alert="state_lost"}', values: "0x5 1x5"}
+    alert_rule_test:
+      - {alertname: SpmsdDataAtRisk, eval_time: 5m, exp_alerts: []}
+      - alertname: SpmsdDataAtRisk
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {alert: state_lost, severity: critical}
+            exp_annotations: {summary: "state_lost: `spmsd status` says what to check."}
+  - interval: 1m
+    input_series:
+      - {series: 'spmsd_alert_active{alert="preset_mismatch"}', values: "0x5 1x5"}
+    alert_rule_test:
+      - {alertname: SpmsdSetUpWrongly, eval_time: 5m, exp_alerts: []}
+      - alertname: SpmsdSetUpWrongly
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {alert: preset_mismatch, severity: warning}
+            exp_annotations: {summary: "preset_mismatch: `spmsd status` says what to check."}
+  - interval: 1m
+    input_series:
+      - {series: 'spmsd_alert_active{alert="disk_low"}', values: "0x5 1x5"}
+    alert_rule_test:
+      - {alertname: SpmsdStorageRunningOut, eval_time: 5m, exp_alerts: []}
+      - alertname: SpmsdStorageRunningOut
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {alert: disk_low, severity: warning}
+            exp_annotations: {summary: "disk_low: `spmsd status` says what to check."}
+  - interval: 1m
+    input_series:
+      - {series: 'spmsd_alert_active{alert="diesel_plume"}', values: "0x5 1x5"}
+    alert_rule_test:
+      - {alertname: SpmsdOtherPlume, eval_time: 5m, exp_alerts: []}
+      - alertname: SpmsdOtherPlume
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {alert: diesel_plume, severity: info}
+            exp_annotations: {summary: "diesel_plume is passing."}
+  - interval: 1m
+    input_series:
+      - {series: 'spmsd_notifications_waiting', values: "1x5 0x2 2x20"}
+    alert_rule_test:
+      - {alertname: SpmsdNotificationsStuck, eval_time: 20m, exp_alerts: []}
+      - alertname: SpmsdNotificationsStuck
+        eval_time: 26m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: "Messages to people are not sent. `spmsd notify --test` says why."}

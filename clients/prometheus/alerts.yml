@@ -9,12 +9,24 @@ groups:
         annotations:
           summary: "spmsd does not answer. Check `systemctl status spmsd`."
       - alert: SpmsdDataAtRisk
-        expr: spmsd_alert_active{alert=~"source_silent|particles_lost|disk_full|journal_damaged|polarity_dead"} == 1
+        expr: >
+          spmsd_alert_active{alert=~"source_silent|no_particles|particles_lost|polarity_dead"} == 1
+          or spmsd_alert_active{alert=~"disk_full|journal_damaged|history_fault|state_lost"} == 1
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.alert }}: `spmsd status` says what to check."
       - alert: SpmsdInstrumentChanged
-        expr: spmsd_alert_active{alert=~"mass_drift|calibration_rate_low|resolution_low|signal_low"} == 1
+        expr: spmsd_alert_active{alert=~"mass_drift|calibration_rate_low|resolution_low|signal_low|hit_rate_low"} == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.alert }}: `spmsd status` says what to check."
+      - alert: SpmsdSetUpWrongly
+        expr: spmsd_alert_active{alert=~"preset_mismatch|instrument_mismatch|source_name_shared"} == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.alert }}: `spmsd status` says what to check."
+      - alert: SpmsdStorageRunningOut
+        expr: spmsd_alert_active{alert=~"disk_low|retention_near"} == 1
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.alert }}: `spmsd status` says what to check."
@@ -23,6 +35,17 @@ groups:
         labels: {severity: info}
         annotations:
           summary: "A ship's plume is passing."
+      - alert: SpmsdOtherPlume
+        expr: spmsd_alert_active{alert=~".*_plume",alert!="ship_plume"} == 1
+        labels: {severity: info}
+        annotations:
+          summary: "{{ $labels.alert }} is passing."
+      - alert: SpmsdNotificationsStuck
+        expr: spmsd_notifications_waiting > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "Messages to people are not sent. `spmsd notify --test` says why."
       - alert: SpmsdFallingBehind
         expr: spmsd_queue_fill_ratio > 0.5
         for: 5m

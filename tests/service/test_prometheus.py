@@ -2,7 +2,9 @@ import json
 import subprocess
 from urllib.parse import urlencode
 
-from tests.station import http_get, particle
+from spmsd.monitor.alerts import ALERT_NAMES
+from tests.monitoring import send_misses
+from tests.station import START, http_get, particle
 from tests.support import ROOT, free_port, tool, wait_for
 
 FILES = ROOT / "clients/prometheus"
@@ -16,6 +18,12 @@ def promtool(*arguments, **options):
 def test_rules_and_configuration():
     promtool("check", "config", "prometheus.yml")
     promtool("test", "rules", "alerts.test.yml")
+
+
+def test_every_alert_has_a_rule_and_a_row_in_the_manual():
+    rules = (FILES / "alerts.yml").read_text()
+    manual = (ROOT / "docs/alerts.md").read_text()
+    assert [name for name in ALERT_NAMES if name not in rules or f"| `{name}` |" not in manual] == []
 
 
 def test_a_real_prometheus_scrapes_and_answers_the_dashboards_queries(station, tmp_path):
@@ -39,7 +47,9 @@ def test_a_real_prometheus_scrapes_and_answers_the_dashboards_queries(station, t
     with subprocess.Popen([tool("prometheus"), *flags], stderr=subprocess.DEVNULL) as prometheus:
         try:
             wait_for(lambda: values("spmsd_particles_published_total") == ["0"])
-            station.send(particle(seq, source='a "quoted"\nname') for seq in range(1500) if seq != 7)
+            source = 'a "quoted"\nname'
+            send_misses(station, (START + seq / 20 for seq in range(0, 1500, 10)), source)
+            station.send(particle(seq, source=source) for seq in range(1500) if seq != 7)
             wait_for(lambda: values("spmsd_particles_published_total") == ["1499"])
             wait_for(lambda: values('ALERTS{alertname="SpmsdDataAtRisk",alertstate="firing"}'))
             for panel in json.loads((FILES / "grafana.json").read_text())["panels"]:
