@@ -53,7 +53,8 @@ class Command:
         command = [sys.executable, "-m", "spmsd", *map(str, arguments)]
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
         self.process = subprocess.Popen(command, env=os.environ | (env or {}), start_new_session=True, **pipes)
-        self.lines, self._changed = [], threading.Condition()
+        self.lines = []
+        self._changed = threading.Condition()
         self._reader = threading.Thread(target=self._read, daemon=True)
         self._reader.start()
 
@@ -92,7 +93,9 @@ class Command:
 
 class Station:
     def __init__(self, folder):
-        self.folder, self.state, self.config = folder, folder / "state", folder / "spmsd.toml"
+        self.folder = folder
+        self.state = folder / "state"
+        self.config = folder / "spmsd.toml"
         self.input, self.backfill, self.publish, self.query = (free_endpoint() for _ in range(4))
         self.http = f"127.0.0.1:{free_port()}"
         self.context = zmq.Context()

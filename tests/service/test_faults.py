@@ -36,7 +36,8 @@ def settle(station, sent):
             and totals
         )
 
-    totals, stored = wait_for(accounted, 90), station.stored()
+    totals = wait_for(accounted, 90)
+    stored = station.stored()
     assert len(stored) + totals["lost"] - totals["recovered"] == sent
     assert [p["n"] for p in stored] == list(range(len(stored)))
     assert len({(p["run"], p["seq"], p["time"]) for p in stored}) == len(stored)
@@ -53,8 +54,13 @@ class Campaign:
     CONFIG = "[limits]\nworker_timeout_s = 3\nqueue_mb = 0.5\n"
 
     def __init__(self, station, seed):
-        self.station, self.random = station, random.Random(seed)
-        self.run, self.seq, self.sent, self.gone, self.time = "a", 0, 0, 0, 1_617_235_200.0
+        self.station = station
+        self.random = random.Random(seed)
+        self.run = "a"
+        self.seq = 0
+        self.sent = 0
+        self.gone = 0
+        self.time = 1_617_235_200.0
         self.restart()
 
     def restart(self):
@@ -63,7 +69,9 @@ class Campaign:
     def make(self, count=None):
         count = count or self.random.randint(20, 200)
         made = [particle(self.seq + i, run=self.run, time=self.time + i / 20) for i in range(count)]
-        self.seq, self.sent, self.time = self.seq + count, self.sent + count, self.time + count / 20
+        self.seq += count
+        self.sent += count
+        self.time += count / 20
         return made
 
     def flow(self, count=None):
@@ -85,7 +93,8 @@ class Campaign:
 
     def new_run(self):
         self.settle()
-        self.run, self.seq = self.run + "a", 0
+        self.run += "a"
+        self.seq = 0
 
     def start_again_at_zero(self):
         self.settle()
@@ -319,12 +328,10 @@ class Cable:
     """A TCP relay whose open connections can fall silent without closing, as when a cable is pulled."""
 
     def __init__(self, port):
-        self.listener, self.port, self.generation, self.sockets = (
-            socket.create_server(("127.0.0.1", free_port())),
-            port,
-            0,
-            [],
-        )
+        self.listener = socket.create_server(("127.0.0.1", free_port()))
+        self.port = port
+        self.generation = 0
+        self.sockets = []
         threading.Thread(target=self._accept, daemon=True).start()
 
     def close(self):
@@ -350,7 +357,8 @@ class Cable:
 
 def test_the_link_comes_back_after_a_silent_cut(station):
     station.open_sender()
-    sender, station.socket = station.socket, None
+    sender = station.socket
+    station.socket = None
     with closing(Cable(int(station.input.rpartition(":")[2]))) as cable:
         station.open_sender = lambda: setattr(station, "socket", sender)
         station.input = f"tcp://127.0.0.1:{cable.listener.getsockname()[1]}"

@@ -12,7 +12,8 @@ class Account:
     """A tracker with a journal that keeps everything."""
 
     def __init__(self):
-        self.kept, self.losses = defaultdict(list), []
+        self.kept = defaultdict(list)
+        self.losses = []
         self.tracker = GapTracker([], self, self.losses.append)
 
     def fingerprints(self, _source, run, seq):
@@ -36,7 +37,9 @@ class Account:
 
 @given(st.lists(st.tuples(st.sampled_from(["particle"] * 4 + ["heartbeat", "give up"]), seqs, seqs), max_size=80))
 def test_sent_is_stored_plus_missing_plus_lost_and_none_is_doubled(steps):
-    account, came, highest = Account(), set(), -1
+    account = Account()
+    came = set()
+    highest = -1
     for step, seq, other in steps:
         if step == "give up":
             account.tracker.give_up(account.run(), seq, seq + other, "test")

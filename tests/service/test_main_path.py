@@ -5,10 +5,11 @@ import pytest
 import zmq
 
 from spmsd.simulator.instrument import SimulatedInstrument
+from spmsd.store.history import Filter, History
 from spmsd_client import wire
 from spmsd_client._support.errors import UserError
-from tests.station import particle
-from tests.support import free_endpoint, run_spmsd, shared
+from tests.station import START, particle
+from tests.support import free_endpoint, run_spmsd, shared, wait_for
 
 
 def test_all_four_kinds_of_spectrum_from_two_inputs(station):
@@ -18,7 +19,8 @@ def test_all_four_kinds_of_spectrum_from_two_inputs(station):
     assert second.poll(30_000)
     station.send(particle(seq) for seq in range(50))
     traced = SimulatedInstrument(3, traces=True).particle(0).message["pos"]
-    axis, listed = traced["axis"], particle(7)["pos"]
+    axis = traced["axis"]
+    listed = particle(7)["pos"]
 
     def coarse(tof):
         return ((np.array(tof) - axis["t0"]) / axis["k"]) ** 2
@@ -113,14 +115,28 @@ def test_sigterm_drains_and_a_restart_brings_everything_back(station):
     assert len(station.heard["alert"]) == 2
 
 
-def test_a_killed_daemon_rebuilds_its_windows_from_the_journal(station):
+def test_a_killed_daemon_rebuilds_its_windows_from_the_journal_and_knows_its_misses(station):
+    def send_misses(seqs):
+        for seq in seqs:
+            miss = {"v": 1, "source": "ship-1", "run": "a", "seq": seq, "time": START + seq, "count": 2}
+            station.socket.send_multipart([b"miss", wire.encode(miss)])
+
+    def stored_misses():
+        with History(station.state) as history:
+            return [miss.time - START for miss in history.misses(Filter())]
+
     station.start()
     station.send(particle(seq) for seq in range(700))
     station.wait("particle", 700)
     before = station.ask("counts", window=600)
+    send_misses(range(5))
+    wait_for(lambda: len(stored_misses()) == 5)
+    assert station.ask("counts", window=600)["misses"] == 10
     station.daemon.kill()
     station.start()
     assert station.ask("counts", window=600) == before
+    send_misses(range(8))
+    assert wait_for(lambda: 7 in stored_misses() and stored_misses()) == list(range(8))
     second = run_spmsd("run", "--state-dir", station.state, check=False)
     assert (second.returncode, "already using" in second.stderr) == (2, True)
 

@@ -45,10 +45,18 @@ def test_a_followed_folder_is_stored_once_whichever_process_is_killed(station, t
     station.daemon.stop()
     assert not feeder.is_running()
 
+    # A share that is mounted only after the start.
+    folder.rename(tmp_path / "away")
+    station.launch(f"--follow={folder}").wait_event("feeder_ended")
+    append(tmp_path / "away" / "b.jsonl", [60])
+    (tmp_path / "away").rename(folder)
+    assert station.wait("particle", lambda heard: heard and heard[-1]["n"] == 60)[-1]["meta"] == {"id": 60}
+    station.daemon.stop()
 
-def test_settings_that_the_feeder_refuses_stop_the_daemon(station, tmp_path):
-    assert station.launch(f"--follow={tmp_path}", "--timezone=Atlantis/Harbour").wait() == 2
-    assert "Atlantis/Harbour" in "".join(station.daemon.lines)
+
+def test_a_mistyped_folder_stops_the_daemon(station, tmp_path):
+    assert station.launch(f"--follow={tmp_path / 'harbor'}").wait() == 2
+    assert "needs a folder" in "".join(station.daemon.lines)
 
 
 def test_a_taken_port_names_the_flag_that_moves_it(station):

@@ -10,6 +10,7 @@ from spmsd.chemistry.naming import IonNamer
 from spmsd.config import Config
 from spmsd.particle.instruments import PRESETS, Preset
 from spmsd.service.workers.channel import Setup
+from spmsd_client._support.errors import UserError
 from spmsd_client._support.logs import log
 
 RELOADABLE = ("markers", "extra_markers", "library", "types_file", "type_rules", "alerts", "notify", "note", "journal")
@@ -54,9 +55,15 @@ class Settings:
 
     def recall_preset(self, preset: str, source: str) -> None:
         """The one that was stated before the last stop, unless the user has named one since."""
-        if not self.preset_is_named and preset in PRESETS:
+        if self.preset_is_named or preset not in PRESETS:
+            return
+        try:
             self.use_stated_preset(preset, source)
-            log.info("preset_recalled", instrument=preset, stated_by=source, advice="--instrument sets another")
+        except UserError as error:
+            raise UserError(
+                f"{error}\nThe preset is {preset}, as {source} stated; --instrument sets another."
+            ) from None
+        log.info("preset_recalled", instrument=preset, stated_by=source, advice="--instrument sets another")
 
     def start_event(self, first_n: int) -> dict[str, Any]:
         """Tells how the particles from `first_n` on were made."""

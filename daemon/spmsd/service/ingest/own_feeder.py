@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
 
@@ -25,10 +26,8 @@ _LONGEST_PARENT_BYTES = 70
 
 
 class OwnFeeder:
-    def __init__(self, folder: Path, config: Config, state_dir: Path) -> None:
-        if not folder.is_dir():
-            raise UserError(f"--follow needs a folder, and {folder} is none")
-        self.restart_count = 0
+    def __init__(self, folder: Path, config: Config, state_dir: Path, inputs_heard: Collection[str]) -> None:
+        """`inputs_heard` are the names of those that have sent before this start."""
         self._folder = folder
         # Only this user can enter it, so the link needs no keys.
         self._sockets = Path(tempfile.mkdtemp(prefix="spmsd-", dir=_parent_of_sockets()))
@@ -43,6 +42,7 @@ class OwnFeeder:
             str(folder),
         ]
         self._process: subprocess.Popen[bytes] | None = None
+        self._was_followed = self.input.name in inputs_heard
         self._has_connected = False
         self._pause_s = _FIRST_PAUSE_S
         self._start_at = 0.0
@@ -59,10 +59,9 @@ class OwnFeeder:
             if now >= self._start_at:
                 self._start(now)
         elif (status := self._process.poll()) is not None:
-            if status == _USER_ERROR_STATUS and not self._has_connected:
+            if status == _USER_ERROR_STATUS and not (self._has_connected or self._is_away()):
                 raise UserError(f"cannot follow {self._folder}; the line above says why")
             self._process = None
-            self.restart_count += 1
             self._pause(now)
             log.error("feeder_ended", exit_status=status, advice="it is started again, and goes on where it was")
 
@@ -81,6 +80,10 @@ class OwnFeeder:
             with suppress(subprocess.TimeoutExpired):
                 self._process.wait(1)
         shutil.rmtree(self._sockets, ignore_errors=True)
+
+    def _is_away(self) -> bool:
+        """A share that is not mounted yet must not keep the daemon, and so its alerts, from running."""
+        return self._was_followed and not os.access(self._folder, os.R_OK)
 
     def _start(self, now: float) -> None:
         command = [sys.executable, "-P", "-m", "spmsd.service.child", str(os.getpid()), "feed", *self._arguments]
@@ -105,9 +108,8 @@ def _parent_of_sockets() -> str:
 
 
 def _flags(config: Config) -> list[str]:
-    values = {"source": config.source, "settle": config.settle_s, "cal": config.cal}
+    values: dict[str, object] = {"source": config.source, "settle": config.settle_s}
     values |= msgspec.structs.asdict(config.reading)
     del values["columns"]
     flags = [f"--{key.replace('_', '-')}={value}" for key, value in values.items() if value is not None]
-    flags += [f"--column={meaning}={header}" for meaning, header in config.reading.columns.given().items()]
-    return [*flags, "--find-axis"] if config.find_axis else flags
+    return flags + [f"--column={meaning}={header}" for meaning, header in config.reading.columns.given().items()]

@@ -18,6 +18,8 @@ from spmsd_client._support.logs import log
 
 _T = TypeVar("_T")
 _WARM_UP_S = 900.0
+# The loop comes by ten times a second.
+_SHORTEST_PAUSE_S = 1.0
 _BUFFER_BYTES = 4 * 2**20
 _WRITABLE = int(zmq.POLLOUT)
 
@@ -81,6 +83,7 @@ class WorkerPool(Generic[_T]):
         self.size = size
         self.setup = setup
         self.restart_count = 0
+        self._collected_at = time.monotonic()
         self.workers: list[Worker[_T]] = [Worker(number, setup) for number in range(size)]
         self._vacancies: list[tuple[float, int]] = []
 
@@ -106,6 +109,7 @@ class WorkerPool(Generic[_T]):
 
     def collect(self, ready: dict[Any, int], now: float) -> Iterator[tuple[_T, Any]]:
         """Each finished task with its answer, or with Crashed. `ready` is what a poll of the channels gave."""
+        self._allow_for_pause(now)
         for worker in list(self.workers):
             answer = None
             if worker.unsent:
@@ -135,6 +139,15 @@ class WorkerPool(Generic[_T]):
     def close(self) -> None:
         for worker in self.workers:
             worker.kill()
+
+    def _allow_for_pause(self, now: float) -> None:
+        """Workers are frozen together with the daemon, as when a virtual machine is paused. That is no hang."""
+        pause_s = now - self._collected_at
+        self._collected_at = now
+        if pause_s > _SHORTEST_PAUSE_S:
+            for worker in self.workers:
+                if worker.deadline is not None:
+                    worker.deadline += pause_s
 
     def _replace(self, worker: Worker[_T], fate: str) -> Crashed:
         worker.kill()
