@@ -98,10 +98,10 @@ def load(
     from spmsd.files.exported import stored_particles  # DuckDB is slow to import
     from spmsd.store.history import Filter
 
-    times = ReadOptions.from_settings(ReadingSettings(timezone=timezone), _warn).times
-    first, last = time_range(start, end, times)
+    options = ReadOptions.from_settings(ReadingSettings(timezone=timezone), _warn)
+    first, last = time_range(start, end, options.times)
     wanted = Filter(first, last, where=_selection(where), types=_types(types))
-    batches = stored_particles(list(map(Path, paths)), wanted, _warn_of_skipped)
+    batches = stored_particles(list(map(Path, paths)), wanted, options, _warn_of_skipped)
     return (message for batch in batches for message in batch.messages)
 
 

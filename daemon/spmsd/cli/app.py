@@ -8,7 +8,6 @@ import typer
 
 from spmsd import __version__
 from spmsd_client._support.errors import UserError
-from spmsd_client._support.logs import tolerate_any_text
 from spmsd_client._support.text import printable
 
 # Each is a module of this package with a function of the same name.
@@ -19,6 +18,7 @@ COMMANDS = (
     "watch",
     "status",
     "baseline",
+    "inspect",
     "calibrate",
     "export",
     "report",
@@ -47,6 +47,8 @@ def _spmsd(
 
 
 def main() -> None:
+    from spmsd_client._support.logs import tolerate_any_text
+
     tolerate_any_text()
     try:
         app(prog_name="spmsd")

@@ -100,9 +100,8 @@ def classify(
     loaded = config_for(paths, config, instrument)
     tally = Tally()
     read_options = reading_options(reading, loaded.reading)
-    batches = tally.follow(
-        calibrated_anyhow(paths, read_options, loaded.calibration, tally.skip, default_workers(paths))
-    )
+    batches = calibrated_anyhow(paths, read_options, loaded.calibration, tally.skip, default_workers(paths))
+    batches = tally.follow(batches, preset=loaded.instrument)
     if selection is not None:
         batches = chosen(batches, selection, rules)
     classified = classify_batches(batches, choices, loaded.instrument, passes, out)

@@ -41,13 +41,14 @@ def export(
 
     unwind_on_sigterm()
     check_output(out)
-    first, last = selecting.times_of(start, end, read_options(timezone, date_order).times)
+    reading = read_options(timezone, date_order)
+    first, last = selecting.times_of(start, end, reading.times)
     wanted = Filter(first, last, where=selecting.selection_of(where, marker or ()), types=selecting.types_of(types))
     paths = paths or [selecting.default_state_path(config, state_dir)]
     check_not_an_input(out, paths)
     asked = {"start": start, "end": end, "marker": marker and " ".join(marker), "where": where, "timezone": timezone}
     tally = Tally()
-    batches = tally.follow(stored_particles(paths, wanted, tally.skip, leave_out=out), may_be_empty=True)
+    batches = tally.follow(stored_particles(paths, wanted, reading, tally.skip, leave_out=out), may_be_empty=True)
     write_results(out, _unless_unreadable(batches, tally), _provenance(paths, asked, wanted.types), unit_mass)
     # Else the list of an earlier export into a folder that is an input would count again.
     write_misses(out, ())

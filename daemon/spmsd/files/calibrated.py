@@ -88,7 +88,7 @@ def calibrated_anyhow(
 ) -> Iterator[Results]:
     """Stored results as they are, and after them any other input calibrated now."""
     raw: list[Path] = []
-    for files, known in find_inputs(paths, on_damage):
+    for files, known in find_inputs(paths, on_damage, options=options):
         batches = stored_results(files, known, options, on_damage)
         if batches is None:
             raw += files

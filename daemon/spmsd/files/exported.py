@@ -16,14 +16,14 @@ from spmsd_client._support.errors import UserError
 
 
 def stored_particles(
-    paths: Sequence[Path], wanted: Filter, on_damage: OnDamage, leave_out: Path | None = None
+    paths: Sequence[Path], wanted: Filter, options: ReadOptions, on_damage: OnDamage, leave_out: Path | None = None
 ) -> Iterator[Results]:
     """Path after path. Each particle has a type, also one that was stored without."""
     for path in paths:
         if is_journal(path):
             yield from chosen(_from_history(path, wanted, on_damage), None, wanted.types)
         else:
-            yield from chosen(_from_files(path, wanted, on_damage, leave_out), wanted.where, wanted.types)
+            yield from chosen(_from_files(path, wanted, options, on_damage, leave_out), wanted.where, wanted.types)
 
 
 def stored_misses(paths: Sequence[Path], wanted: Filter, on_damage: OnDamage) -> Iterator[Sequence[Any]]:
@@ -48,12 +48,14 @@ def _from_history(path: Path, wanted: Filter, on_damage: OnDamage) -> Iterator[R
         on_damage(f"the rest of {path}", str(error))
 
 
-def _from_files(path: Path, wanted: Filter, on_damage: OnDamage, leave_out: Path | None) -> Iterator[Results]:
+def _from_files(
+    path: Path, wanted: Filter, options: ReadOptions, on_damage: OnDamage, leave_out: Path | None
+) -> Iterator[Results]:
     start, end = wanted.times
     holds_any = False
     raw_count = 0
-    for files, known in find_inputs([path], on_damage, leave_out):
-        batches = stored_results(files, known, ReadOptions(), on_damage)
+    for files, known in find_inputs([path], on_damage, leave_out, options=options):
+        batches = stored_results(files, known, options, on_damage)
         if batches is None:
             raw_count += 1
             continue

@@ -1,5 +1,6 @@
 import csv
 import json
+import warnings
 
 import duckdb
 import numpy as np
@@ -9,7 +10,6 @@ import pytest
 from scipy.io import loadmat
 
 import spmsd
-from spmsd.files.readers.mzml import offline_vocabulary
 from spmsd.files.stored_parquet import parquet_results
 from spmsd.files.writers.output import write_results
 from spmsd.particle.batches import Results
@@ -83,6 +83,16 @@ def test_parquet_is_handy_in_pandas_and_duckdb(results, tmp_path):
     assert frame.timestamp.iloc[-1] is pandas.NaT
     query = "SELECT count(*) FROM read_parquet(?) WHERE list_contains(marker_names, 'K+')"
     assert duckdb.execute(query, [str(path)]).fetchone() == (sum(has_potassium),)
+
+
+def offline_vocabulary():
+    """psims would try the network before its own copy."""
+    with warnings.catch_warnings():
+        # It warns of a plug-in for mzMLb, which is not read here.
+        warnings.simplefilter("ignore")
+        from psims.controlled_vocabulary.controlled_vocabulary import OBOCache
+
+    return OBOCache(enabled=False, use_remote=False).load("http://purl.obolibrary.org/obo/ms/psi-ms.obo")
 
 
 def test_mzml_is_read_by_another_library(results, tmp_path):
