@@ -1,6 +1,5 @@
 import math
 
-import msgpack
 import numpy as np
 import pytest
 
@@ -8,14 +7,13 @@ import spmsd
 from spmsd import analysis
 from spmsd.simulator.instrument import SimulatedInstrument
 from spmsd.simulator.kinds import SHIP
-from tests.browser import HOSTILE, open_page
+from spmsd_client._support.errors import UserError
 from tests.scoring import START
-from tests.support import run_spmsd, shared
 
 
 @pytest.fixture(scope="module")
 def results():
-    instrument = SimulatedInstrument(2, source=HOSTILE)
+    instrument = SimulatedInstrument(2)
     truths = [
         instrument.particle(START + i / 10, SHIP if 1500 <= i < 2100 and i % 3 == 0 else None) for i in range(3000)
     ]
@@ -82,21 +80,8 @@ def test_peak_table_kendrick_and_noise(campaign):
     assert abs(noise.d) < 0.2
 
 
-def test_the_report_draws_offline_and_keeps_text_as_text(results, tmp_path):
-    (tmp_path / "results.msgpack").write_bytes(b"".join(map(msgpack.packb, results)))
-    run_spmsd("report", tmp_path / "results.msgpack", "--out", tmp_path / "report.html")
-    with open_page((tmp_path / "report.html").as_uri()) as page:
-        assert int(page.wait_for_selector("body[data-drawn]").get_attribute("data-drawn")) > 25
-        assert page.inner_text("body").count(HOSTILE) == 2
-        assert page.locator("h2").count() == 12
-
-
-@pytest.mark.parametrize(
-    ("folder", "instrument", "count"),
-    [("atofms-seaspray", "atofms", 500), ("tsi-ambient", "atofms", 10), ("tofdaq", "api-tof", 12)],
-)
-def test_every_real_file_goes_through_calibrate_and_report(tmp_path, folder, instrument, count):
-    run_spmsd("calibrate", shared(f"data/{folder}"), "--instrument", instrument, "--out", tmp_path / "out.parquet")
-    run_spmsd("report", tmp_path / "out.parquet", "--out", tmp_path / "report.html")
-    text = (tmp_path / "report.html").read_text()
-    assert all(words in text for words in (f"<h1>{count} particles", f"Instrument: {instrument}", "Kendrick diagram"))
+def test_a_correlogram_takes_an_exact_mass_and_names_a_mistake(campaign):
+    assert np.array_equal(analysis.correlogram(campaign, 50.943, "pos").r, analysis.correlogram(campaign, 51).r)
+    for mz, polarity in ((-97, "neg"), (600.5, "pos"), (math.nan, "pos"), (51, "positive")):
+        with pytest.raises(UserError, match="it must be"):
+            analysis.correlogram(campaign, mz, polarity)

@@ -6,11 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from spmsd._support.arrays import Bools, Floats, Ints
+from spmsd.analysis.averages import side_of
 from spmsd.analysis.campaign import Campaign
-from spmsd.chemistry.formula import parse_ion
+from spmsd.analysis.named_peaks import exact_mz
 from spmsd.particle import CALIBRATED, ParticleTable
-from spmsd_client._support.errors import UserError
-from spmsd_client.wire import POLARITIES
+
+# A spectrum's number and a whole mass make one key.
+_MASS_KEYS = 2**21
 
 
 class IonErrors(NamedTuple):
@@ -30,9 +32,11 @@ def ion_errors(campaign: Campaign) -> dict[str, IonErrors]:
     The calibration chose these labels and was fitted to them, so the calibrated errors are residuals.
     """
     table = campaign.sample
-    ion, raw_mz = np.where(_in_calibrated(table), table.peaks["ion"], -1), table.raw_mz()
-    order, counts = np.argsort(ion, kind="stable"), np.bincount(ion + 1)
-    by_ion, exact = np.split(order, counts.cumsum())[1:], _exact_mz(table)
+    ion = np.where(_in_calibrated(table), table.peaks["ion"], -1)
+    raw_mz = table.raw_mz()
+    counts = np.bincount(ion + 1)
+    by_ion = np.split(np.argsort(ion, kind="stable"), counts.cumsum())[1:]
+    exact = _exact_mz(table)
     return {
         table.ion_names[i]: IonErrors(raw_mz[by_ion[i]] - exact[i], table.peaks["mz"][by_ion[i]] - exact[i])
         for i in np.argsort(-counts[1:], kind="stable").tolist()
@@ -44,17 +48,21 @@ def line_fits(campaign: Campaign, polarity: str = "pos") -> LineFits:
     """For each calibrated spectrum with three ions or more, the line of their exact m/z on their raw m/z."""
     table = campaign.sample
     exact = np.append(_exact_mz(table), np.nan)[table.peaks["ion"]]
-    used = _in_calibrated(table) & (exact > 0) & (table.spectrum_of_peak & 1 == POLARITIES.index(polarity))
+    used = _in_calibrated(table) & (exact > 0) & (table.spectrum_of_peak & 1 == side_of(polarity))
     _, spectrum, counts = np.unique(table.spectrum_of_peak[used], return_inverse=True, return_counts=True)
-    x, y = table.raw_mz()[used], exact[used]
-    mean_x, mean_y = np.bincount(spectrum, x) / counts, np.bincount(spectrum, y) / counts
-    x, y = x - mean_x[spectrum], y - mean_y[spectrum]
-    xx, xy, yy = (np.bincount(spectrum, product) for product in (x * x, x * y, y * y))
+    x = table.raw_mz()[used]
+    y = exact[used]
+    mean_x = np.bincount(spectrum, x) / counts
+    mean_y = np.bincount(spectrum, y) / counts
+    x -= mean_x[spectrum]
+    y -= mean_y[spectrum]
+    yy = np.bincount(spectrum, y * y)
     enough = (counts >= 3) & (yy > 1)
-    slope = xy[enough] / xx[enough]
-    return LineFits(
-        slope, mean_y[enough] - slope * mean_x[enough], np.minimum(np.abs(xy[enough]) / np.sqrt((xx * yy)[enough]), 1)
-    )
+    xx = np.bincount(spectrum, x * x)[enough]
+    xy = np.bincount(spectrum, x * y)[enough]
+    slope = xy / xx
+    abs_r = np.minimum(np.abs(xy) / np.sqrt(xx * yy[enough]), 1)
+    return LineFits(slope, mean_y[enough] - slope * mean_x[enough], abs_r)
 
 
 def shannon_entropy(areas: Sequence[float] | Floats) -> float:
@@ -66,12 +74,13 @@ def shannon_entropy(areas: Sequence[float] | Floats) -> float:
 def entropy_gain(campaign: Campaign) -> Floats:
     """For each calibrated spectrum, its entropy less that of the same spectrum at unit mass, in nats."""
     table = campaign.sample
-    used = _in_calibrated(table) & (table.peaks["area"] > 0) & (table.peaks["mz"] < 2**20)
-    spectrum, area = np.unique(table.spectrum_of_peak[used], return_inverse=True)[1], table.peaks["area"][used]
-    sticks, stick = np.unique(spectrum * 2**21 + np.rint(table.peaks["mz"][used]).astype(np.int64), return_inverse=True)
-    return np.maximum(
-        _entropies(spectrum, area) - _entropies(sticks // 2**21, np.bincount(stick, area).astype(float)), 0
-    )
+    used = _in_calibrated(table) & (table.peaks["area"] > 0) & (table.peaks["mz"] < _MASS_KEYS - 1)
+    _, spectrum = np.unique(table.spectrum_of_peak[used], return_inverse=True)
+    area = table.peaks["area"][used]
+    whole_mass = np.rint(table.peaks["mz"][used]).astype(np.int64)
+    sticks, stick = np.unique(spectrum * _MASS_KEYS + whole_mass, return_inverse=True)
+    at_unit_mass = _entropies(sticks // _MASS_KEYS, np.bincount(stick, area).astype(float))
+    return np.maximum(_entropies(spectrum, area) - at_unit_mass, 0)
 
 
 def _entropies(spectrum: Ints, area: Floats) -> Floats:
@@ -84,10 +93,4 @@ def _in_calibrated(table: ParticleTable) -> Bools:
 
 
 def _exact_mz(table: ParticleTable) -> Floats:
-    def exact(name: str) -> float:
-        try:
-            return parse_ion(name).mz
-        except UserError:
-            return np.nan
-
-    return np.array([exact(name) for name in table.ion_names], float)
+    return np.array(list(map(exact_mz, table.ion_names)), float)

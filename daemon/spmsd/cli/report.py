@@ -3,48 +3,62 @@ from typing import Annotated
 
 import typer
 
-from spmsd.cli import options
-from spmsd.cli.session import Tally, read_options, unwind_on_sigterm
+from spmsd.cli import options, selecting
+from spmsd.cli.session import Tally, config_for, reading_options, unwind_on_sigterm
+from spmsd_client._support.errors import UserError
 
 
+@options.with_reading_flags
 def report(
     paths: Annotated[
         list[Path] | None,
         typer.Argument(
             metavar="[PATH]...",
-            help="Calibrated files or a journal. Raw files are calibrated first.  [default: the daemon's journal]",
+            help="Calibrated files or a state folder. Raw files are calibrated first.  [default: the daemon's state]",
         ),
     ] = None,
     out: Annotated[Path, typer.Option(metavar="FILE", help="The HTML file.")] = Path("report.html"),
+    where: selecting.WhereOption = None,
+    start: selecting.StartOption = None,
+    end: selecting.EndOption = None,
+    types: selecting.TypesOption = None,
     state_dir: options.StateDirOption = None,
     config: options.ConfigOption = None,
     instrument: Annotated[
         options.Instrument | None, typer.Option(help="[default: the one that the input records]")
     ] = None,
-    timezone: options.TimezoneOption = None,
-    date_order: options.DateOrderOption = None,
+    *,
+    reading: options.ReadingFlags,
 ) -> None:
-    """Write the papers' analyses of a campaign as one HTML file."""
+    """Write the analyses of a campaign as one HTML file."""
     from spmsd.analysis import Campaign
-    from spmsd.config import load_config
-    from spmsd.files.calibrated import calibrated_anyhow, default_workers, stored_provenance
+    from spmsd.files.calibrated import stored_provenance
     from spmsd.files.writers.output import check_output
-    from spmsd.store.journal.schema import FILE_NAME
-    from spmsd.web.report.page import write_report
+    from spmsd.store.history import Filter
+    from spmsd.web.report.inputs import ReportInputs
+    from spmsd.web.report.page import Origin, write_report
 
     unwind_on_sigterm()
     check_output(out, (".html", ".htm"))
-    paths = paths or [load_config(config, state_dir=state_dir).state_path / FILE_NAME]
-    provenance = stored_provenance(paths[0])
-    settings = load_config(
-        config, instrument=instrument or provenance.get("settings", {}).get("instrument")
-    ).calibration
-    tally, campaign = Tally(), Campaign(settings)
-    for batch in tally.follow(
-        calibrated_anyhow(paths, read_options(timezone, date_order), settings, tally.skip, default_workers(paths))
-    ):
+    selection = selecting.selection_of(where)
+    paths = paths or [selecting.default_state_path(config, state_dir)]
+    configured = config_for(paths, config, instrument)
+    settings = configured.calibration
+    read_options = reading_options(reading, configured.reading)
+    first, last = selecting.times_of(start, end, read_options.times)
+    wanted = Filter(first, last, where=selection, types=selecting.types_of(types))
+    tally = Tally()
+    inputs = ReportInputs(paths, wanted, read_options, settings, tally.skip)
+    # Plumes and the hit rate are shares of all particles, which a selection does not have.
+    campaign = Campaign(settings, configured.alerts if selection is None else None)
+    is_narrowed = any(flag is not None for flag in (where, start, end))
+    for batch in tally.follow(inputs.particles(), may_be_empty=is_narrowed):
         campaign.add(batch.table)
-    write_report(
-        out, campaign, [path.absolute().name for path in paths], provenance or settings.provenance(), tally.skipped
-    )
+    if not campaign.particles:
+        raise UserError("no particle fits the selection and the time range, so there is nothing to report")
+    if selection is None:
+        campaign.add_misses(inputs.misses())
+    names = [path.absolute().name for path in paths]
+    provenance = stored_provenance(paths[0]) or settings.provenance()
+    write_report(out, campaign, Origin(names, where, provenance, tally.skipped))
     tally.finish(f"Wrote {out}: {tally}.")

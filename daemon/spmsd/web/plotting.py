@@ -1,19 +1,37 @@
-"""What the dashboard and the report share: Plotly's script, and spectra cut down to what a plot can show."""
+"""What the pages and the report share: Plotly's script, and spectra cut down to what a plot can show."""
 
 import html
+from collections.abc import Mapping
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from spmsd._support.arrays import Floats
-from spmsd.chemistry.naming import IonNamer
+from spmsd.analysis.averages import SpectrumSum
+from spmsd.analysis.named_peaks import NamedPeaks, label_names, named_peaks
 from spmsd.monitor import grid
 from spmsd.particle.instruments import Preset
+from spmsd_client.wire import POLARITIES
 
-# Centroids are spread by this share of the instrument's peak width, so that a few particles still draw a curve.
-_SHOWN_WIDTH = 0.35
+STATIC = Path(__file__).resolve().with_name("static")
+# In a close-up, centroids are spread by this share of a peak's width, so that a few particles still draw a curve.
+_CLOSE_UP_FWHM = 0.35
+_MOST_LABELS = 200
+# The default range of a spectrum holds every peak with this share of the largest one's area.
+_LEAST_SHOWN_SHARE = 0.004
+_LEAST_SHOWN_MZ = 100.0
+
+
+MzRange = tuple[float, float]
+
+
+class NamedMean(NamedTuple):
+    """One polarity's mean spectrum."""
+
+    peaks: NamedPeaks
+    particles: int
 
 
 def plotly_script() -> Path:
@@ -28,32 +46,82 @@ def plot_text(text: str) -> str:
     return html.escape(text, quote=False)
 
 
-def drawn_spectrum(intensity: Floats, preset: Preset, low_mz: float, high_mz: float, points: int) -> dict[str, Any]:
-    """`x` and `y`, in area per Th."""
-    shown = grid.broadened(np.pad(intensity, (0, 200)), lambda mz: _SHOWN_WIDTH * preset.fwhm_th(mz))
-    bins = grid.thinned(shown, low_mz, high_mz, points)
+def drawn_sum(summed: SpectrumSum, preset: Preset, mz_range: MzRange | None, points: int) -> dict[str, Any]:
+    return drawn_spectra([means_of(summed, preset)], mz_range, points)[0]
+
+
+def drawn_plume(plume: Mapping[str, Any], preset: Preset, mz_range: MzRange | None, points: int) -> dict[str, Any]:
+    sticks = [plume["spectrum"][polarity] for polarity in POLARITIES]
+    means = [(grid.gridded(own["mz"], own["intensity"]), plume["marked"] if own["mz"] else 0) for own in sticks]
+    return drawn_spectra([named_means(means, plume.get("ions", {}), preset)], mz_range, points)[0]
+
+
+def means_of(summed: SpectrumSum, preset: Preset) -> list[NamedMean]:
+    means = [summed.mean(polarity) for polarity in POLARITIES]
+    ion_area = summed.ion_area("pos") | summed.ion_area("neg")
+    return named_means([(mean.intensity, mean.particles) for mean in means], ion_area, preset)
+
+
+def named_means(means: list[tuple[Floats, int]], ion_area: Mapping[str, float], preset: Preset) -> list[NamedMean]:
+    """From each polarity's mean area by bin and number of spectra, and the mean area under the names of both."""
+    named = []
+    for sign, (intensity, particles) in zip("+-", means, strict=True):
+        own = {name: area for name, area in ion_area.items() if name.endswith(sign)}
+        named.append(NamedMean(named_peaks(intensity, own, preset), particles))
+    return named
+
+
+def drawn_spectra(groups: list[list[NamedMean]], mz_range: MzRange | None, points: int) -> list[dict[str, Any]]:
+    """For each group of particles its `pos`, its `neg` and their `range`, which is the same for all."""
+    shown = mz_range or _whole_range([mean.peaks for means in groups for mean in means])
+    return [
+        {"range": shown}
+        | {polarity: _drawn(mean, shown, points) for polarity, mean in zip(POLARITIES, means, strict=True)}
+        for means in groups
+    ]
+
+
+def _whole_range(spectra: list[NamedPeaks]) -> MzRange:
+    """The range that shows all but the faintest peaks."""
+    highest = _LEAST_SHOWN_MZ
+    for peaks in spectra:
+        shown = peaks.area > _LEAST_SHOWN_SHARE * peaks.area.max(initial=0)
+        highest = max(highest, 1.05 * float(peaks.mz[shown].max(initial=0)))
+    return 0.0, float(np.ceil(highest / 20) * 20)
+
+
+def _drawn(mean: NamedMean, mz_range: MzRange, points: int) -> dict[str, Any]:
+    """The line, `x` and `y`, on which a peak is as tall as its mean area, and `labels` for the largest peaks.
+
+    A label's `text` is empty where the particles gave the peak no name.
+    """
+    peaks = mean.peaks
+    low, high = mz_range
+    bins = grid.thinned(peaks.profile, low, high, points)
+    inside = np.flatnonzero((peaks.mz >= low) & (peaks.mz <= high) & (peaks.area > 0))
+    largest = inside[np.argsort(-peaks.area[inside])[:_MOST_LABELS]]
+    labels = [
+        {
+            "x": round(float(peaks.mz[peak]), 4),
+            "y": _rounded(float(peaks.area[peak])),
+            "text": " / ".join(label_names(peaks.shares[peak])),
+        }
+        for peak in largest.tolist()
+    ]
+    return line_of(grid.mz_of(bins), peaks.profile[bins]) | {"labels": labels, "particles": mean.particles}
+
+
+def drawn_close_up(intensity: Floats, preset: Preset, mz_range: MzRange, points: int) -> dict[str, Any]:
+    """`x` and `y` in area per Th, which shows how sharp the peaks of a narrow range are."""
+    shown = grid.broadened(np.pad(intensity, (0, 200)), lambda mz: _CLOSE_UP_FWHM * preset.fwhm_th(mz))
+    bins = grid.thinned(shown, *mz_range, points)
     mz = grid.mz_of(bins)
-    per_th = shown[bins] / grid.bin_width_th(np.maximum(mz, 1))
-    return {"x": mz.round(4).tolist(), "y": [float(f"{value:.4g}") for value in per_th.tolist()]}
+    return line_of(mz, shown[bins] / grid.bin_width_th(np.maximum(mz, 1)))
 
 
-def ion_labels(line: dict[str, Any], polarity: int, namer: IonNamer, preset: Preset, most: int) -> list[dict[str, Any]]:
-    """The tallest peaks of a drawn spectrum, far enough apart for their names."""
-    x, y = np.array(line["x"]), np.array(line["y"])
-    labels: list[dict[str, Any]] = []
-    tops = np.flatnonzero((y[1:-1] > y[:-2]) & (y[1:-1] >= y[2:]) & (y[1:-1] > 0.002 * y.max(initial=0))) + 1
-    while len(tops) and len(labels) < most:
-        top = tops[y[tops].argmax()]
-        fwhm_th = float(preset.fwhm_th(x[top]))
-        if names := namer.near(polarity, x[top], max(preset.scatter / 2 * fwhm_th, 0.002)):
-            label = {"x": float(x[top]), "y": float(y[top]), "text": plot_text(names[0])}
-            if not any(_collide(label, other, (x[-1] - x[0]) / (9 * most), y.max()) for other in labels):
-                labels.append(label)
-        tops = tops[np.abs(x[tops] - x[top]) > max((x[-1] - x[0]) / (4 * most), fwhm_th)]
-    return labels
+def line_of(x: Floats, y: Floats) -> dict[str, Any]:
+    return {"x": x.round(4).tolist(), "y": list(map(_rounded, y.tolist()))}
 
 
-def _collide(one: dict[str, Any], other: dict[str, Any], letter_th: float, tallest: float) -> bool:
-    """Close labels can stand only at clearly different heights, and above the crowd of small peaks."""
-    side_by_side = abs(one["x"] - other["x"]) < letter_th * (len(one["text"]) + len(other["text"]) + 1) / 2
-    return bool(side_by_side and (abs(one["y"] - other["y"]) < 0.15 * tallest or one["y"] < 0.1 * tallest))
+def _rounded(value: float) -> float:
+    return float(f"{value:.4g}")

@@ -1,9 +1,12 @@
 """What the daemon gives the dashboard."""
 
+from contextlib import closing
 from dataclasses import dataclass
-from typing import Any
 
-from spmsd.chemistry.naming import IonNamer
+import numpy as np
+
+from spmsd._support.arrays import Floats
+from spmsd.monitor.settings import AlertSettings
 from spmsd.monitor.views import Window
 from spmsd.particle.instruments import Preset
 from spmsd.service.api.history import HistoryQueries
@@ -13,6 +16,9 @@ from spmsd.service.api.requests import Answer, Request
 from spmsd.service.ingest.ledger import Ledger
 from spmsd.service.loop_calls import OnLoop
 from spmsd.service.settings import Settings
+from spmsd.store.journal.reader import JournalReader
+from spmsd.web.explore.subject import Subject
+from spmsd_client.class_file import CLASSES_FILE
 
 
 @dataclass
@@ -31,12 +37,8 @@ class DashboardData:
         return self.settings.preset
 
     @property
-    def namer(self) -> IonNamer:
-        return self.settings.namer
-
-    @property
-    def drift_limit_ppm(self) -> float:
-        return self.settings.config.alerts.drift_ppm
+    def alert_settings(self) -> AlertSettings:
+        return self.settings.config.alerts
 
     def answer(self, request: Request) -> Answer:
         return self.queries.answer(request)
@@ -44,11 +46,24 @@ class DashboardData:
     def window(self, request: Request) -> Window:
         return self.live.window(request)
 
-    def close_up(self, source: str) -> Any:
-        return self.live.close_up(source)
+    def close_up(self, source: str) -> Floats:
+        return np.asarray(self.live.close_up(source))
 
     def latest_bodies(self) -> list[bytes]:
         return self.on_loop(lambda: list(self.ledger.latest))
 
     def bodies_since(self, first: int, most: int) -> list[bytes]:
         return self.history.bodies_since(first, most)
+
+    def input_of(self, n: int) -> bytes | None:
+        with closing(JournalReader(self.ledger.journal.path)) as reader:
+            rows = reader.page("raw", n, n + 1, most_rows=1)
+        return rows[0][1] if rows else None
+
+
+def history_subject(settings: Settings) -> Subject:
+    config = settings.config
+    classes_file = settings.state_dir / CLASSES_FILE
+    return Subject(
+        settings.state_dir, "This station", config.instrument, config.calibration.types(), classes_file, is_live=True
+    )

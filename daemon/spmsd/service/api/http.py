@@ -6,7 +6,7 @@ from typing import Protocol
 
 from prometheus_client import CONTENT_TYPE_LATEST
 
-from spmsd.service.api.server import Response, Route, plain_response
+from spmsd.web.server import Response, Route, plain_response
 
 OPEN_PATHS = ("/healthz", "/readyz", "/metrics")
 

@@ -4,19 +4,20 @@ import sqlite3
 from contextlib import ExitStack
 from typing import Protocol
 
-from spmsd.service.api.dashboard import DashboardData
+from spmsd.service.api.dashboard import DashboardData, history_subject
 from spmsd.service.api.history import HistoryQueries
 from spmsd.service.api.http import probe_routes
 from spmsd.service.api.live import LiveQueries
 from spmsd.service.api.metrics import Metrics
 from spmsd.service.api.queries import Queries
 from spmsd.service.api.requests import Answer, Operations
-from spmsd.service.api.routes import dashboard_routes
-from spmsd.service.api.server import HttpServer
 from spmsd.service.api.status import Reporting, status_of
 from spmsd.service.api.summaries import Summaries
 from spmsd.service.loop_calls import LoopCalls
 from spmsd.service.threads import Threads
+from spmsd.web.dashboard.routes import dashboard_routes
+from spmsd.web.explore.routes import history_routes
+from spmsd.web.server import HttpServer
 
 
 class Served(Reporting, Protocol):
@@ -34,13 +35,14 @@ def start_serving(parts: Served, http: HttpServer, stack: ExitStack) -> Queries:
     def on_read_error(error: sqlite3.Error) -> None:
         on_loop(lambda: parts.storage.take_read_error(error))
 
-    history = HistoryQueries(on_loop, parts.ledger)
+    history = HistoryQueries(on_loop, parts.ledger, parts.storage.background)
     live = LiveQueries(on_loop, parts.monitoring, history.event)
     operations: Operations = {"status": lambda _: status(), **live.operations, **history.operations}
     queries = Queries(operations, on_read_error)
 
     http.routes |= probe_routes(parts.health, Metrics(status, parts.counters).exposition)
     http.routes |= dashboard_routes(DashboardData(on_loop, parts.settings, parts.ledger, queries, live, history))
+    http.routes |= history_routes(lambda: history_subject(parts.settings), parts.storage.background.call)
     parts.threads.start("http", http.serve)
 
     summaries = Summaries(on_loop, parts.monitoring.monitor, parts.ledger)

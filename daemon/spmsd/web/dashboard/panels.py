@@ -4,21 +4,30 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from spmsd._support.arrays import Floats
 from spmsd.chemistry.formula import parse_ion
-from spmsd.chemistry.naming import IonNamer
-from spmsd.monitor import grid
+from spmsd.monitor.alerts import is_plume, title
+from spmsd.monitor.plume_rules import SHIP_TYPE
+from spmsd.monitor.settings import AlertSettings
 from spmsd.monitor.source import CLOSE_UP_MZ, COMPANION_MARKER
 from spmsd.monitor.views import Window
-from spmsd.particle import ParticleTable
+from spmsd.particle import decode_published
 from spmsd.particle.instruments import Preset
-from spmsd.web.plotting import drawn_spectrum, ion_labels
+from spmsd.web.parameters import Query, mz_range, number
+from spmsd.web.particle_view import particle_view
+from spmsd.web.plotting import drawn_plume, drawn_spectra, named_means
+from spmsd.web.plumes import plume_facts
 from spmsd_client import wire
 from spmsd_client._support.errors import UserError
 
 Request = dict[str, Any]
-_POINTS, _LABELS, _LATEST, _EVENTS = 1600, 14, 10, 30
-_USUAL_TOP_MZ = 215.0
-_CLOSE_UP_EDGES = CLOSE_UP_MZ + np.arange(-0.4, 0.4001, 0.005)
+Answer = dict[str, Any]
+_SPECTRUM_POINTS = 2000
+_LATEST_PARTICLES = 10
+_EVENTS = 30
+_SHORTEST_SERIES_S = 600
+_CLOSE_UP_STEP_TH = 0.005
+_CLOSE_UP_EDGES = CLOSE_UP_MZ + np.arange(-0.4, 0.4001, _CLOSE_UP_STEP_TH)
 
 
 class LiveData(Protocol):
@@ -28,106 +37,119 @@ class LiveData(Protocol):
     def preset(self) -> Preset: ...
 
     @property
-    def namer(self) -> IonNamer: ...
+    def alert_settings(self) -> AlertSettings: ...
 
-    @property
-    def drift_limit_ppm(self) -> float: ...
-
-    def answer(self, request: Request) -> dict[str, Any]:
+    def answer(self, request: Request) -> Answer:
         """As the query socket would."""
 
     def window(self, request: Request) -> Window: ...
 
-    def close_up(self, source: str) -> Any: ...
+    def close_up(self, source: str) -> Floats: ...
 
     def latest_bodies(self) -> list[bytes]: ...
 
     def bodies_since(self, first: int, most: int) -> list[bytes]: ...
+
+    def input_of(self, n: int) -> bytes | None:
+        """The message that a particle came in, if it is kept."""
 
 
 class Panels:
     def __init__(self, live: LiveData) -> None:
         self._live = live
 
-    def overview(self, request: Request) -> dict[str, Any]:
+    def overview(self, query: Query) -> Answer:
         status = self._ask({"op": "status"})
-        answer = {"status": status, "drift_limit_ppm": self._live.drift_limit_ppm}
+        answer = {
+            "status": status,
+            "drift_limit_ppm": self._live.alert_settings.drift_ppm,
+            "alerts": list(map(_titled, status["alerts"])),
+            "history": list(map(_titled, self._events("alert"))),
+        }
         if not status["sources"]:
             return answer
-        source = request["source"] if request.get("source") in status["sources"] else next(iter(status["sources"]))
-        window = request["window"] if request.get("window") in status["windows"] else status["windows"][0]
-        request = {"source": source, "window": window}
-        return answer | request | {
+        # An address may name a source, window or marker that is gone.
+        source = query["source"] if query.get("source") in status["sources"] else next(iter(status["sources"]))
+        window = number(query, "window")
+        request: Request = {"source": source, "window": window if window in status["windows"] else status["windows"][0]}
+        markers = None
+        if "markers" in query:
+            markers = [name for name in dict.fromkeys(query["markers"].split(",")) if name in status["markers"]]
+        now = self._live.window(request | {"window": status["windows"][0]}).counts()
+        series = {"op": "series", "window": max(request["window"], _SHORTEST_SERIES_S), "markers": markers}
+        return (answer | request) | {
+            "now": now,
             "counts": self._live.window(request).counts(),
-            "now": self._live.window(request | {"window": status["windows"][0]}).counts(),
-            "series": self._ask(request | {"op": "series", "window": max(window, 600)}),
-            "plumes": [plume for plume in self._events("plume") if plume["source"] == source],
-            "history": self._events("alert"),
+            "ships": self._ships(now, status["sources"][source]),
+            "series": self._ask(request | series),
+            "hit_rate": self._ask(request | {"op": "hit_rate"}),
+            "plumes": [plume_facts(plume) for plume in self._events("plume") if plume["source"] == source],
             "close_up": _close_up(self._live.close_up(source)),
             "latest": _latest(self._live.latest_bodies(), source),
-        }  # fmt: skip
+        }
 
-    def spectra(self, request: Request) -> dict[str, Any]:
-        """Both polarities over a range of m/z: of a window, or of a plume."""
-        if "plume" in request:
-            plume = self._ask({"op": "plume", "source": request.get("source"), "id": request["plume"]})
-            means = [(grid.gridded(**plume["spectrum"][polarity]), plume["marked"]) for polarity in wire.POLARITIES]
-        else:
-            window = self._live.window(request)
-            means = window.mean_spectra(request["marker"] if request.get("marker") in window.slots else None)
+    def spectra(self, query: Query) -> Answer:
+        """Both polarities over a range of m/z: of a window's particles, of some of them, or of a plume."""
         preset = self._live.preset
-        low = min(max(request.get("low", 0.0), 0.0), preset.max_mz - 0.1)
-        high = min(max(request.get("high", _USUAL_TOP_MZ * preset.max_mz / 600), low + 0.1), preset.max_mz)
-        answer: dict[str, Any] = {"range": [low, high]}
-        for number, (polarity, (intensity, particles)) in enumerate(zip(wire.POLARITIES, means, strict=True)):
-            drawn = drawn_spectrum(intensity, preset, low, high, _POINTS)
-            labels = ion_labels(drawn, number, self._live.namer, preset, _LABELS)
-            answer[polarity] = drawn | {"particles": particles, "labels": labels}
-        return answer
+        shown = mz_range(query, preset)
+        if "plume" in query:
+            plume = self._ask({"op": "plume", "source": query.get("source"), "id": query["plume"]})
+            return drawn_plume(plume, preset, shown, _SPECTRUM_POINTS)
+        window = self._live.window({"source": query.get("source"), "window": number(query, "window")})
+        marker = query["marker"] if query.get("marker") in window.groups.markers else None
+        of_type = query["type"] if query.get("type") in window.groups.types else None
+        means = window.means(marker, of_type)
+        return drawn_spectra([named_means(means.spectra, means.ion_areas, preset)], shown, _SPECTRUM_POINTS)[0]
 
-    def particle(self, request: Request) -> dict[str, Any]:
-        """A particle as published, with each peak's raw m/z and its ion's exact one."""
-        found = list(map(wire.decode, self._live.bodies_since(int(request.get("n", 0)), 1)))
-        if not found or found[0]["n"] != request.get("n"):
+    def particle(self, query: Query) -> Answer:
+        n = number(query, "n") or 0
+        found = list(map(wire.decode, self._live.bodies_since(int(n), 1)))
+        if not found or found[0]["n"] != n:
             raise UserError("the journal does not have that particle")
-        raw_mz = iter(ParticleTable.from_messages(found).raw_mz().tolist())
-        for spectrum in filter(None, map(found[0].get, wire.POLARITIES)):
-            spectrum["raw_mz"] = [next(raw_mz) for _ in spectrum["mz"]]
-            spectrum["exact_mz"] = [ion and parse_ion(ion).mz for ion in spectrum["ion"]]
-        return found[0]  # type: ignore[no-any-return]
+        return particle_view(found[0], self._live.input_of(int(n)))
 
-    def _ask(self, request: Request) -> dict[str, Any]:
+    def _ships(self, now: Answer, source: Answer) -> Answer:
+        marker = self._live.alert_settings.plume_marker
+        return {
+            "subject": marker or f"Type {SHIP_TYPE}",
+            "share": now["fractions"].get(marker) if marker else now["type_fractions"].get(SHIP_TYPE),
+            "background": source["background_fraction"],
+        }
+
+    def _ask(self, request: Request) -> Answer:
         answer = self._live.answer(request)
         if "error" in answer:
             raise UserError(answer["error"])
         return answer
 
-    def _events(self, kind: str) -> list[dict[str, Any]]:
-        return self._live.answer({"op": "events", "kind": kind, "limit": _EVENTS}).get("events", [])  # type: ignore[no-any-return]
+    def _events(self, kind: str) -> list[Answer]:
+        """None while the journal cannot be read, so that the alerts that say why are still shown."""
+        return list(self._live.answer({"op": "events", "kind": kind, "limit": _EVENTS}).get("events", []))
 
 
-def _close_up(peaks: Any) -> dict[str, Any]:
+def _titled(alert: Answer) -> Answer:
+    return alert | {"title": title(alert["name"]), "is_plume": is_plume(alert["name"])}
+
+
+def _close_up(peaks: Floats) -> Answer:
     """Counts of the latest peaks near m/z 51, each counted once whatever its area."""
-    raw, calibrated = (np.histogram(peaks[:, column], _CLOSE_UP_EDGES)[0].tolist() for column in (0, 1))
-    ions = {name: parse_ion(name).mz for name in ("V+", COMPANION_MARKER)}
     return {
-        "mz": (_CLOSE_UP_EDGES[1:] - 0.0025).round(4).tolist(),
-        "raw": raw,
-        "calibrated": calibrated,
-        "ions": ions,
+        "mz": (_CLOSE_UP_EDGES[1:] - _CLOSE_UP_STEP_TH / 2).round(4).tolist(),
+        "raw": np.histogram(peaks[:, 0], _CLOSE_UP_EDGES)[0].tolist(),
+        "calibrated": np.histogram(peaks[:, 1], _CLOSE_UP_EDGES)[0].tolist(),
+        "ions": {name: parse_ion(name).mz for name in ("V+", COMPANION_MARKER)},
         "peaks": len(peaks),
     }
 
 
-def _latest(bodies: list[bytes], source: str) -> list[dict[str, Any]]:
+def _latest(bodies: list[bytes], source: str) -> list[Answer]:
     rows = []
-    for particle in map(wire.decode, reversed(bodies)):
-        if particle["source"] == source:
-            row = {key: particle.get(key) for key in ("n", "time", "size_nm")}
-            statuses = {polarity: particle[polarity]["status"] for polarity in wire.POLARITIES if polarity in particle}
-            rows.append(
-                row | statuses | {"markers": sorted(particle["markers"], key=lambda name: -particle["markers"][name])}
-            )
-        if len(rows) == _LATEST:
+    for particle in map(decode_published, reversed(bodies)):
+        if particle.source == source:
+            row = {"n": particle.n, "time": particle.time, "size_nm": particle.size_nm, "type": particle.type or None}
+            statuses = {polarity: spectrum.status for polarity, spectrum in particle.spectra()}
+            markers = sorted(particle.markers, key=particle.markers.__getitem__, reverse=True)
+            rows.append(row | statuses | {"markers": markers})
+        if len(rows) == _LATEST_PARTICLES:
             break
     return rows

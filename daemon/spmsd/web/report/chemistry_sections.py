@@ -1,109 +1,85 @@
-"""What the peaks are: the peak table, the Kendrick diagram, the correlogram and the noise."""
+"""Patterns among the peaks: the Kendrick diagram, the correlogram and the noise."""
 
 from collections import Counter
-from typing import Any
 
 import numpy as np
 
 from spmsd import analysis
-from spmsd._support.arrays import Array
 from spmsd.analysis import Campaign
+from spmsd.analysis.named_peaks import Shares, label_names
+from spmsd.analysis.noise import Noise
 from spmsd.analysis.peak_table import FittedPeak, mass_accuracy_th
 from spmsd.web.plotting import plot_text
-from spmsd.web.report.figures import RAW, SIDES, Figure, Section, Table, line
+from spmsd.web.report.figures import COLOURS, RAW, WORDS, Chart, Section, dots, figure, line
 
 _SHOWN_SERIES = 10
+_VANADIUM_MZ = 51
+_Peaks = list[tuple[FittedPeak, Shares]]
 
 
-def peaks(campaign: Campaign, tables: dict[str, list[FittedPeak]]) -> Section:
-    text = (
-        "From a Gaussian fit with widths tied to m/z. Candidates are ranked by exact mass and isotope pattern, "
-        "the library's ions first"
-    )
-    section = Section("Peak table", text + ("; the nitrogen rule applies." if campaign.preset.proton_transfer else "."))
-    for polarity, table in tables.items():
-        rows = [
-            [f"{peak.mz:.4f}", f"{peak.area:,.1f}" if peak.area >= 1 else f"{peak.area:.2g}", f"{peak.fwhm_th:.3f}"]
-            + [f"{c.ion} ({c.error_ppm:+.0f} ppm)" for c in peak.candidates]
-            + [""] * (3 - len(peak.candidates))
-            for peak in table
-        ]
-        section.parts.append(
-            Table(
-                f"The largest {SIDES[polarity][0]} peaks", ["m/z", "mean area", "FWHM", "best", "second", "third"], rows
-            )
-        )
-    return section
-
-
-def kendrick(campaign: Campaign, tables: dict[str, list[FittedPeak]]) -> Section:
+def kendrick(campaign: Campaign, tables: dict[str, _Peaks]) -> Section:
     tolerance_ppm = 2e6 * mass_accuracy_th(campaign, 100) / 100
     section = Section(
         "Kendrick diagram",
-        f"Peaks that differ by CH2 within {tolerance_ppm:.0f} ppm lie level and are joined. A series is named for the "
-        "compound type, Z = h - 2c and the heteroatoms, that most of its best candidates have.",
+        f"Peaks that differ by CH2 within {tolerance_ppm:.0f} ppm lie level. They are joined where the particles gave "
+        "them names of one compound type, which is Z = h - 2c and the heteroatoms.",
     )
     for polarity, table in tables.items():
-        mz, area = np.array([peak.mz for peak in table]), np.array([peak.area for peak in table])
-        ions = np.array([peak.candidates[0].ion if peak.candidates else "" for peak in table])
-        defect, sizes = analysis.kendrick_mass_defect(mz), 4 + 12 * (area / area.max()) ** 0.3
-        columns = {"x": mz, "y": defect, "text": np.array(list(map(plot_text, ions)))}
-        data = [
-            _points(columns, slice(None))
-            | {"mode": "markers", "name": "peaks", "marker": {"color": RAW, "size": sizes.tolist()}}
-        ]
-        for members in analysis.homologous_series(mz, tolerance_ppm)[:_SHOWN_SERIES]:
-            kind, count = Counter(analysis.compound_type(ion) if ion else None for ion in ions[members]).most_common(1)[
-                0
-            ]
-            if kind and count >= 2:
-                data.append(
-                    _points(columns, members)
-                    | {"mode": "lines+markers", "name": f"type {plot_text(kind)}", "line": {"width": 1}}
-                )
-        span = 6 // len(tables)
-        section.parts.append(
-            Figure(
-                f"{SIDES[polarity][0].capitalize()} ions",
-                data,
-                "m/z",
-                "Kendrick mass defect",
-                {"legend": {"orientation": "v"}},
-                span,
-                380,
-            )
-        )
+        section.parts.append(_kendrick_diagram(polarity, table, tolerance_ppm, 6 // len(tables)))
     return section
 
 
-def _points(columns: dict[str, Array], rows: slice | list[int]) -> dict[str, Any]:
-    return {key: column[rows].tolist() for key, column in columns.items()}
+def _kendrick_diagram(polarity: str, table: _Peaks, tolerance_ppm: float, span: int) -> Chart:
+    mz = np.array([peak.mz for peak, _ in table])
+    area = np.array([peak.area for peak, _ in table])
+    ions = [next(iter(label_names(shares)), "") for _, shares in table]
+    kinds = [analysis.compound_type(ion) if ion else None for ion in ions]
+    defect = analysis.kendrick_mass_defect(mz)
+    sizes = 4 + 12 * (area / area.max()) ** 0.3
+    traces = [dots(mz, defect, "peaks", RAW, sizes.tolist()) | {"text": list(map(plot_text, ions))}]
+    for members in analysis.homologous_series(mz, tolerance_ppm):
+        kind, count = Counter(kinds[member] for member in members).most_common(1)[0]
+        if kind and count >= 2 and len(traces) <= _SHOWN_SERIES:
+            own = [member for member in members if kinds[member] == kind or not ions[member]]
+            points = {"x": mz[own].tolist(), "y": defect[own].tolist()}
+            traces.append(line(points, f"type {plot_text(kind)}", None) | {"mode": "lines+markers"})
+    title = f"{WORDS[polarity].capitalize()} ions"
+    return figure(title, traces, ("m/z", "Kendrick mass defect"), {"showlegend": True}, span, 380)
 
 
-def correlogram_and_noise(campaign: Campaign, tables: dict[str, list[FittedPeak]]) -> Section:
+def correlogram_and_noise(campaign: Campaign, tables: dict[str, _Peaks]) -> Section:
     section = Section(
         "Correlogram, noise and detection limit",
-        f"Both come from whole-mass time series in steps of {campaign.bin_s:,.0f} s. Noise is what lies "
+        f"Both come from whole-mass time series in steps of {campaign.time_bins.step_s:,.0f} s. Noise is what lies "
         "half-way between whole masses. The detection limit is a power law through three times its standard "
         "deviation; divide it by the transmission.",
     )
     for polarity, table in tables.items():
-        (word, colour), noise = SIDES[polarity], analysis.noise(campaign, polarity)
-        mass = 51 if polarity == "pos" and campaign.markers["V+"] else round(max(table, key=lambda peak: peak.area).mz)
-        masses, r = analysis.correlogram(campaign, min(mass, int(campaign.preset.max_mz)), polarity)
-        if len(r):
-            bars = {"type": "bar", "x": masses.tolist(), "y": r.round(3).tolist(), "marker": {"color": colour}}
-            section.parts.append(Figure(f"Correlation with {word} m/z {mass}", [bars], "m/z", "r"))
+        section.parts += _correlogram(campaign, polarity, table)
+        noise = analysis.noise(campaign, polarity)
         if np.isfinite(noise.c):
-            dots = {"x": noise.mz.tolist(), "mode": "markers"}
-            limit = {"x": noise.mz.tolist(), "y": analysis.detection_limit(noise.mz, noise.c, noise.d).tolist()}
-            data = [
-                dots | {"y": noise.mean.tolist(), "name": "noise", "marker": {"color": RAW, "size": 4}},
-                dots | {"y": noise.three_sd.tolist(), "name": "3 sd", "marker": {"color": colour, "size": 4}},
-                line(limit, "detection limit", "#222"),
-            ]
-            title = f"{word.capitalize()} detection limit: {noise.c:.3g} (m/z)^{noise.d:.2f}"
-            section.parts.append(Figure(title, data, "m/z", "mean area per Th", {"yaxis": {"type": "log"}}))
+            section.parts.append(_detection_limit(noise, polarity))
         else:
-            section.text += f" The {word} spectra have too few steps or stray peaks for a detection limit."
+            section.text += f" The {WORDS[polarity]} spectra have too few steps or stray peaks for a detection limit."
     return section
+
+
+def _correlogram(campaign: Campaign, polarity: str, table: _Peaks) -> list[Chart]:
+    """With vanadium where it is common enough, and else with the largest peak."""
+    largest = max((peak for peak, _ in table), key=lambda peak: peak.area)
+    has_vanadium = polarity == "pos" and campaign.markers["V+"] > 0.005 * campaign.particles
+    mass = _VANADIUM_MZ if has_vanadium else min(round(largest.mz), int(campaign.preset.max_mz))
+    masses, r = analysis.correlogram(campaign, mass, polarity)
+    bars = {"type": "bar", "x": masses.tolist(), "y": r.round(3).tolist(), "marker": {"color": COLOURS[polarity]}}
+    return [figure(f"Correlation with {WORDS[polarity]} m/z {mass}", [bars], ("m/z", "r"))] if len(r) else []
+
+
+def _detection_limit(noise: Noise, polarity: str) -> Chart:
+    limit = {"x": noise.mz.tolist(), "y": analysis.detection_limit(noise.mz, noise.c, noise.d).tolist()}
+    traces = [
+        dots(noise.mz, noise.mean, "noise", RAW),
+        dots(noise.mz, noise.three_sd, "3 sd", COLOURS[polarity]),
+        line(limit, "detection limit", "#222"),
+    ]
+    title = f"{WORDS[polarity].capitalize()} detection limit: {noise.c:.3g} (m/z)^{noise.d:.2f}"
+    return figure(title, traces, ("m/z", "mean area per Th"), {"yaxis": {"type": "log"}})

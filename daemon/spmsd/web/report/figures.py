@@ -1,4 +1,4 @@
-"""The parts that a report is made of: Plotly figures as plain data, tables and sections."""
+"""The parts that a report is made of: figures as plain data, tables and sections."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -6,30 +6,28 @@ from typing import Any
 import numpy as np
 
 from spmsd._support.arrays import Floats
+from spmsd.analysis.averages import SpectrumSum
 from spmsd.files.writers.text import iso_time
+from spmsd.particle.instruments import Preset
+from spmsd.web.plotting import drawn_sum
 
-RAW, POSITIVE, NEGATIVE, SHIP, ORGANIC = "#a8adb7", "#2563eb", "#d9480f", "#c2255c", "#0c8599"
-SIDES = {"pos": ("positive", POSITIVE), "neg": ("negative", NEGATIVE)}
-MARKER_COLOURS = {"V+": SHIP, "C4H3+": ORGANIC}
+RAW = "#98a0af"
+POSITIVE = "#2563eb"
+NEGATIVE = "#d9480f"
+SHIP = "#c2255c"
+WORDS = {"pos": "positive", "neg": "negative"}
+COLOURS = {"pos": POSITIVE, "neg": NEGATIVE}
 
 
 @dataclass
-class Figure:
-    title: str
-    data: list[dict[str, Any]]
-    x_title: str
-    y_title: str
-    layout: dict[str, Any] = field(default_factory=dict)
-    span: int = 3  # of the page's six columns
-    height: int = 280
+class Chart:
+    """A plot that the pages have too. `kind` names the function in static/report/app.js that draws it."""
 
-    def plotly(self) -> dict[str, Any]:
-        titles = (("xaxis", self.x_title), ("yaxis", self.y_title))
-        axes = {
-            axis: {"title": {"text": text}, "automargin": True, "zeroline": False, **self.layout.get(axis, {})}
-            for axis, text in titles
-        }
-        return {"data": self.data, "layout": {"height": self.height, **self.layout, **axes}}
+    title: str
+    kind: str
+    data: dict[str, Any]
+    span: int = 6  # of the page's six columns
+    height: int = 280
 
 
 @dataclass
@@ -41,20 +39,59 @@ class Table:
 
 
 @dataclass
+class Listing:
+    """Lines for the reader to copy."""
+
+    title: str
+    lines: str
+    span: int = 6
+
+
+@dataclass
 class Section:
     title: str
     text: str
-    parts: list[Figure | Table] = field(default_factory=list)
+    parts: list[Chart | Table | Listing] = field(default_factory=list)
+
+
+def figure(
+    title: str,
+    traces: list[dict[str, Any]],
+    axis_titles: tuple[str, str],
+    layout: dict[str, Any] | None = None,
+    span: int = 3,
+    height: int = 280,
+) -> Chart:
+    """A plot of Plotly's own traces and layout."""
+    layout = dict(layout or {})
+    for axis, text in zip(("xaxis", "yaxis"), axis_titles, strict=True):
+        layout[axis] = {"title": text, "automargin": True, "zeroline": False, **layout.get(axis, {})}
+    return Chart(title, "plotly", {"traces": traces, "layout": layout}, span, height)
+
+
+def spectrum_chart(title: str, summed: SpectrumSum, preset: Preset, points: int, span: int, height: int) -> Chart:
+    return Chart(title, "spectrum", drawn_sum(summed, preset, None, points), span, height)
 
 
 def line(points: dict[str, Any], name: str, colour: str | None) -> dict[str, Any]:
     return {**points, "name": name, "mode": "lines", "line": {"color": colour, "width": 1.2}}
 
 
+def dots(x: Floats, y: Floats, name: str, colour: str, size: float | list[float] = 4) -> dict[str, Any]:
+    return {
+        "x": x.tolist(),
+        "y": y.tolist(),
+        "name": name,
+        "mode": "markers",
+        "marker": {"color": colour, "size": size},
+    }
+
+
 def histogram(values: Floats, edges: Floats, name: str, colour: str) -> dict[str, Any]:
     counts = np.histogram(values, edges)[0]
+    middles = (edges[1:] + edges[:-1]) / 2
     style = {"mode": "lines", "fill": "tozeroy", "line": {"color": colour, "width": 1.2, "shape": "hvh"}}
-    return {"x": ((edges[1:] + edges[:-1]) / 2).tolist(), "y": counts.tolist(), "name": name, **style}
+    return {"x": middles.tolist(), "y": counts.tolist(), "name": name, **style}
 
 
 def edges_for(values: Floats, count: int = 60) -> Floats:
@@ -64,8 +101,8 @@ def edges_for(values: Floats, count: int = 60) -> Floats:
     return np.linspace(low - margin, high + margin, count + 1)
 
 
-def annotations(labels: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    return [{**label, "showarrow": False, "yshift": 9, "font": {"size": 11}} for label in labels]
+def area_text(area: float) -> str:
+    return f"{area:,.0f}" if area >= 100 else f"{area:.3g}"
 
 
 def utc_text(unix_s: float) -> str:

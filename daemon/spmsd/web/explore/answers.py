@@ -1,0 +1,149 @@
+"""What the history pages ask of the stored particles."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from spmsd.analysis.averages import SpectrumSum
+from spmsd.analysis.campaign import SIZE_EDGES_NM
+from spmsd.monitor.plume_search import PlumeSearch
+from spmsd.selection import SelectionError, parse, quote
+from spmsd.selection.doubts import doubts
+from spmsd.store.history import shared_history
+from spmsd.web.explore.chosen import chosen_by, intervals_for, sample_of, time_axis
+from spmsd.web.explore.subject import Subject
+from spmsd.web.parameters import Query, mz_range, number
+from spmsd.web.plotting import drawn_spectra, means_of
+from spmsd.web.plumes import plume_facts
+from spmsd.web.stacks import type_groups
+
+SPECTRUM_POINTS = 3000
+_MOST_PLUMES = 500
+
+Answer = dict[str, Any]
+
+
+def summary(subject: Subject, _: Query) -> Answer:
+    stored = shared_history(subject.path).summary()
+    rules: dict[str, list[str]] = {name: [] for name in subject.types.names}
+    for rule in subject.types.rules:
+        rules[rule.name].append(" ".join(rule.where.split()))
+    present = list(rules) if subject.retype else stored.types
+    names = [name for name in dict.fromkeys([*rules, *present]) if name in present]
+    starts = [time for time in (stored.expired_start, stored.start) if time is not None]
+    return {
+        "title": subject.title,
+        "instrument": subject.instrument,
+        "is_live": subject.is_live,
+        "particles": stored.particles,
+        "start": min(starts, default=None),
+        "end": max(starts, default=None) if stored.end is None else stored.end,
+        "sources": stored.sources,
+        "markers": stored.markers,
+        "misses": stored.misses,
+        "types": [
+            {"name": name, "where": f"type = {quote(name)}", "rule": "\n\n".join(rules.get(name, ()))} for name in names
+        ],
+        "classes_file": str(subject.classes_file),
+        "has_saved_classes": subject.classes_file.is_file(),
+    }
+
+
+def check(_: Subject, query: Query) -> Answer:
+    try:
+        selection = parse(query.get("where", ""))
+    except SelectionError as error:
+        return {"mistake": str(error), "doubts": []}
+    return {"mistake": None, "doubts": doubts(selection)}
+
+
+def types(subject: Subject, query: Query) -> Answer:
+    chosen = chosen_by(subject, query)
+    intervals = intervals_for(subject, query)
+    series = chosen.history.series(chosen.filter, intervals.every_s, "type", intervals.origin_s)
+    return time_axis(series.starts, intervals) | {
+        "particles": series.particles.tolist(),
+        "expired": series.expired.tolist(),
+        "groups": type_groups(series.counts, series.particles, subject.types.names),
+    }
+
+
+def markers(subject: Subject, query: Query) -> Answer:
+    chosen = chosen_by(subject, query)
+    intervals = intervals_for(subject, query)
+    series = chosen.history.series(chosen.filter, intervals.every_s, "marker", intervals.origin_s)
+    groups = [(name, counts.tolist()) for name, counts in series.counts.items()]
+    return time_axis(series.starts, intervals) | {"calibrated": series.calibrated.tolist(), "groups": groups}
+
+
+def sizes(subject: Subject, query: Query) -> Answer:
+    chosen = chosen_by(subject, query)
+    by_type = chosen.history.sizes(chosen.filter, SIZE_EDGES_NM)
+    total = sum(by_type.values(), np.zeros(len(SIZE_EDGES_NM) - 1, np.int64))
+    return {"edges_nm": SIZE_EDGES_NM.round(2).tolist(), "groups": type_groups(by_type, total, subject.types.names)}
+
+
+def hit_rate(subject: Subject, query: Query) -> Answer:
+    """Empty where no miss is stored."""
+    chosen = chosen_by(subject, query, None)
+    intervals = intervals_for(subject, query)
+    by_time = chosen.history.hit_rate(chosen.filter, intervals.every_s, intervals.origin_s)
+    by_size = chosen.history.hit_rate_by_size(chosen.filter, SIZE_EDGES_NM)
+    if by_time is None or by_size is None or not by_time.misses.any():
+        return {}
+    counts = [{"hits": rate.hits.tolist(), "misses": rate.misses.tolist()} for rate in (by_time, by_size)]
+    return {
+        "by_time": counts[0] | time_axis(by_time.starts, intervals),
+        "by_size": counts[1] | {"edges_nm": SIZE_EDGES_NM.round(2).tolist()},
+    }
+
+
+def spectra(subject: Subject, query: Query) -> Answer:
+    """The mean spectra of the selection as `first`, and of the one in `versus` as `second`."""
+    keys = {"first": "where", "second": "versus"} if query.get("versus") else {"first": "where"}
+    means = []
+    counts = []
+    for key in keys.values():
+        table, particles = sample_of(chosen_by(subject, query, key))
+        summed = SpectrumSum()
+        summed.add(table, table.peaks["mz"])
+        means.append(means_of(summed, subject.preset))
+        counts.append({"particles": particles, "sampled": len(table)})
+    drawn = drawn_spectra(means, mz_range(query, subject.preset), SPECTRUM_POINTS)
+    return {"range": drawn[0]["range"]} | {key: drawn[place] | counts[place] for place, key in enumerate(keys)}
+
+
+def plumes(subject: Subject, query: Query) -> Answer:
+    """Those that reach into the time range, the latest first."""
+    chosen = chosen_by(subject, query, None)
+    start = -np.inf if chosen.filter.start is None else chosen.filter.start
+    end = np.inf if chosen.filter.end is None else chosen.filter.end
+    if subject.plume_settings is None:
+        found = list(map(plume_facts, chosen.history.plumes(chosen.filter.start, chosen.filter.end)))
+    else:
+        found = _plumes_in_files(subject)
+    own = [plume for plume in found if chosen.filter.source in (None, plume["source"])]
+    inside = [plume for plume in own if plume["start"] < end and (plume["end"] or np.inf) > start]
+    return {"plumes": sorted(inside, key=lambda plume: -plume["start"])[:_MOST_PLUMES]}
+
+
+@lru_cache(maxsize=1)
+def _plumes_in_files(subject: Subject) -> list[dict[str, Any]]:
+    assert subject.plume_settings is not None
+    everything = chosen_by(subject, {})
+    search = PlumeSearch(subject.plume_settings)
+    found: dict[tuple[str, str], dict[str, Any]] = {}
+    for table in everything.history.tables(everything.filter):
+        found |= {(plume["source"], plume["id"]): plume_facts(plume) for plume in search.add(table)}
+    found |= {(plume["source"], plume["id"]): plume_facts(plume) for plume in search.passing()}
+    return list(found.values())
+
+
+def particle(subject: Subject, query: Query) -> Answer:
+    """The chosen particle with the number `index`, or the nearest that there is, as it is stored."""
+    chosen = chosen_by(subject, query)
+    particles = chosen.history.count(chosen.filter)
+    index = max(min(int(number(query, "index") or 0), particles - 1), 0)
+    stored = chosen.history.particle_at(chosen.filter, index)
+    return {"particles": particles, "index": index, "stored": stored and (stored.message, stored.raw)}

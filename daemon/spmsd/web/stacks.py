@@ -1,0 +1,15 @@
+"""Counts by type, in the order in which the plots stack them."""
+
+from collections.abc import Mapping, Sequence
+
+from spmsd._support.arrays import Ints
+
+NOT_CALIBRATED = "not calibrated"
+
+
+def type_groups(counts: Mapping[str, Ints], total: Ints, order: Sequence[str]) -> list[tuple[str, list[int]]]:
+    """The types that occur, those of earlier rules first, and then what is left of `total`."""
+    names = [name for name in dict.fromkeys([*order, *counts]) if name and name in counts]
+    groups = [(name, counts[name]) for name in names]
+    groups.append((NOT_CALIBRATED, total - sum(counts[name] for name in names)))
+    return [(name, own.tolist()) for name, own in groups if own.any()]

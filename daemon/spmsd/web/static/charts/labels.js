@@ -1,0 +1,50 @@
+// Where the labels of a spectrum go, so that none touches another or covers a peak. All lengths are in pixels.
+
+import { FONT } from "../shared/plot.js";
+
+export const LABEL_SIZE = 12;
+export const LABEL_HEIGHT = 19;
+const GAP = 3;
+// Plotly sets indices at this share of the size.
+const INDEX_SCALE = 0.7;
+const ruler = document.createElement("canvas").getContext("2d");
+
+function widthOf(typesetText) {
+  ruler.font = `${LABEL_SIZE}px ${FONT}`;
+  const parts = typesetText.split(/<\/?su[bp]>/);
+  return parts.reduce((width, part, place) => width + ruler.measureText(part).width * (place % 2 ? INDEX_SCALE : 1), 2 * GAP);
+}
+
+const overlap = (one, other) =>
+  one.left < other.right && other.left < one.right && one.bottom < other.top && other.bottom < one.top;
+
+// Above the peak if there is room, else leaning to a side, else higher up on a thin line.
+function* placesFor({ x, y, text, mostLifts }) {
+  const width = widthOf(text);
+  for (let lifts = 0; lifts <= mostLifts; lifts += 1) {
+    for (const lean of [0, 1, -1]) {
+      const shift = lean * (width / 2 - GAP);
+      const bottom = y + lifts * LABEL_HEIGHT;
+      yield { left: x + shift - width / 2, right: x + shift + width / 2, bottom, top: bottom + LABEL_HEIGHT, shift, lift: bottom - y };
+    }
+  }
+}
+
+// `labels` come in order of importance, with x from the left and y from the baseline. `skyline` is the height of the
+// drawn line in each column. Returns those that found room, each with its `shift` and `lift`.
+export function placeLabels(labels, skyline, height) {
+  const taken = [];
+  const placed = [];
+  for (const label of labels) {
+    for (const box of placesFor(label)) {
+      const stalk = { left: label.x - 1, right: label.x + 1, bottom: label.y, top: box.bottom };
+      const isInside = box.left >= -GAP && box.right <= skyline.length && box.top <= height;
+      if (!isInside || taken.some((other) => overlap(box, other) || (box.lift && overlap(stalk, other)))) continue;
+      if (skyline.slice(Math.max(box.left + GAP - 1, 0), box.right - GAP + 2).some((top) => top > box.bottom + GAP)) continue;
+      taken.push(box, ...(box.lift ? [stalk] : []));
+      placed.push({ ...label, shift: box.shift, lift: box.lift });
+      break;
+    }
+  }
+  return placed;
+}
