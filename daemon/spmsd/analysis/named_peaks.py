@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -78,6 +79,7 @@ def label_names(shares: Shares) -> list[str]:
     return names if sum(shares[name] for name in names) >= _LEAST_LABEL_SHARE else []
 
 
+@lru_cache(maxsize=8192)
 def exact_mz(name: str) -> float:
     """NaN for a name that is no formula, as a file from elsewhere may hold."""
     try:

@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Callable, Iterator, Mapping, Set
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -87,8 +87,9 @@ def plain_formula(line: str) -> str:
     return "".join(spell(symbol, count) for symbol, _, count in atoms) + line[len(line.rstrip("+-")) :]
 
 
-def elements_of(ion: str) -> set[str]:
-    return {symbol for symbol, _, _ in parse_ion(ion).atoms}
+@lru_cache(maxsize=8192)
+def elements_of(ion: str) -> frozenset[str]:
+    return frozenset(symbol for symbol, _, _ in parse_ion(ion).atoms)
 
 
 def candidates_for(peak: Evidence, listed: Mapping[str, float]) -> list[Candidate]:
