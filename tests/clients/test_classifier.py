@@ -174,3 +174,27 @@ def test_real_sea_spray_is_classified_at_unit_mass():
     said = run_spmsd("classify", shared("data/atofms-seaspray"), "--passes=5").stderr
     assert "at unit resolution" in said
     assert int(said.splitlines()[-1].split()[0]) < 25
+
+
+def test_a_live_classifier_uses_saved_classes_on_the_selected_particles(station):
+    station.start()
+    station.send(map(particle, range(200)))
+    station.wait("particle", lambda heard: len(heard) == 200)
+    run_spmsd("classify", station.state, "--where", 'type = "ship"', "--save-model", station.state / CLASSES_FILE)
+    model = load_model(station.state / CLASSES_FILE)
+    model.rename(model.merge(one.id for one in model.listed()), "my ships")
+    save_model(station.state / CLASSES_FILE, model)
+    ships = [p["n"] for p in station.ask("find", where='type = "ship"')["particles"]]
+    endpoint = free_endpoint()
+    flags = [f"--publish={station.publish}", f"--query={station.query}", f"--bind={endpoint}", "--since=0"]
+    with station.context.socket(zmq.SUB) as listener:
+        listener.subscribe(b"class")
+        listener.connect(endpoint)
+        classifier = station.run("classify", *flags, "--state-dir", station.state, "--where", 'type = "ship"')
+        results = []
+        while len(results) < len(ships):
+            assert listener.poll(60_000), classifier.lines
+            results.append(wire.decode(listener.recv_multipart()[1]))
+        classifier.stop()
+    assert [result["n"] for result in results] == ships != []
+    assert Counter(result["name"] for result in results).most_common(1)[0][0] == "my ships"

@@ -22,6 +22,7 @@ COMMANDS = (
     "calibrate",
     "export",
     "report",
+    "explore",
     "classify",
     "types",
     "notify",
