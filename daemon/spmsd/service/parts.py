@@ -14,7 +14,6 @@ from spmsd.notify.notifier import Notifier
 from spmsd.pipeline.executors import usable_cores
 from spmsd.service.api.http import OPEN_PATHS
 from spmsd.service.api.query_server import QueryServer, open_query_socket
-from spmsd.service.api.server import HttpServer
 from spmsd.service.api.serving import start_serving
 from spmsd.service.api.status import status_of
 from spmsd.service.counters import Counters
@@ -35,6 +34,7 @@ from spmsd.service.threads import Threads
 from spmsd.service.workers.dispatcher import Batch, Dispatcher
 from spmsd.service.workers.pool import WorkerPool
 from spmsd.store.snapshots import Snapshots
+from spmsd.web.server import HttpServer
 from spmsd_client._support.errors import UserError
 from spmsd_client._support.files import lock
 from spmsd_client._support.logs import log

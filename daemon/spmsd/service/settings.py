@@ -6,7 +6,6 @@ from typing import Any
 
 import msgspec
 
-from spmsd.chemistry.naming import IonNamer
 from spmsd.config import Config
 from spmsd.particle.instruments import PRESETS, Preset
 from spmsd.service.workers.channel import Setup
@@ -39,7 +38,6 @@ class Settings:
         self.worker_setup = Setup(config.calibration, library, self.state_dir)
         self.config = config
         self.markers = markers
-        self.namer = IonNamer(library)
         self._provenance = provenance
 
     def reload(self, wanted: Config) -> list[str]:

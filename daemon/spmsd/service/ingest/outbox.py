@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from typing import Protocol
 
 import msgspec
 
@@ -9,6 +10,14 @@ from spmsd.monitor.alerts import Alert, AlertBoard, alert
 from spmsd.store.journal.schema import Event
 from spmsd_client import wire
 from spmsd_client._support.logs import log
+
+
+class Alerts(Protocol):
+    """What a part needs to raise and resolve its alert."""
+
+    def set_alert(self, name: str, firing: bool, source: str, message: str) -> None: ...
+
+    def sources_with_alert(self, name: str) -> list[str]: ...
 
 
 class Outbox:

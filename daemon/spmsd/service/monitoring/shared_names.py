@@ -1,7 +1,9 @@
 """The alert for two instruments that send under one source name."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
+
+from spmsd.service.ingest.outbox import Alerts
 
 ALERT = "source_name_shared"
 # A sender that restarts or moves hands over once. Two that run at the same time take turns again and again.
@@ -9,12 +11,6 @@ _RETURNS_TO_FIRE = 3
 _RETURN_WITHIN_S = 600.0
 _MOST_SOURCES = 64
 _MOST_STREAMS = 8
-
-
-class Alerts(Protocol):
-    def set_alert(self, name: str, firing: bool, source: str, message: str) -> None: ...
-
-    def sources_with_alert(self, name: str) -> list[str]: ...
 
 
 class Stream(NamedTuple):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from spmsd.service.monitoring.shared_names import Alerts
+from spmsd.service.ingest.outbox import Alerts
 from spmsd.service.settings import Settings
 from spmsd_client._support.errors import UserError
 from spmsd_client._support.logs import LimitedLog

@@ -1,1 +1,0 @@
-from spmsd.web.server import HttpServer as HttpServer
