@@ -1,7 +1,9 @@
 """Text as people save it, and text from outside made safe to show."""
 
 import codecs
+import io
 import re
+import sys
 from pathlib import Path
 
 from spmsd_client._support.errors import UserError
@@ -59,3 +61,10 @@ def printable(text: str) -> str:
 def spreadsheet_text(text: str) -> str:
     """`text` as a cell that no spreadsheet takes for a formula."""
     return f"'{text}" if text.lstrip()[:1] in ("=", "+", "-", "@") or text[:1] in ("\t", "\r", "'") else text
+
+
+def tolerate_any_text() -> None:
+    """A pipe on Windows has a narrow encoding such as cp1252. What it cannot hold is then spelled out."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")

@@ -4,7 +4,6 @@ import typer
 
 from spmsd.cli import options
 from spmsd.cli.session import Tally, config_for, reading_options, unwind_on_sigterm
-from spmsd_client._support.errors import UserError
 
 
 @options.with_reading_flags
@@ -28,12 +27,11 @@ def calibrate(
     from spmsd.files.calibrated import calibrated_now, default_workers
     from spmsd.files.misses import MissWriter
     from spmsd.files.readers.reading import read_inputs
-    from spmsd.files.writers.output import check_output, write_results, writes_from_tables
+    from spmsd.files.writers.output import check_not_an_input, check_output, write_results, writes_from_tables
 
     unwind_on_sigterm()
     check_output(out)
-    if out.exists() and any(path.exists() and path.samefile(out) for path in paths):
-        raise UserError(f"--out: {out} is an input; write to another file")
+    check_not_an_input(out, paths)
     loaded = config_for(paths, config, instrument, method=method, workers=workers, cal=cal, find_axis=find_axis)
     settings = loaded.calibration
     read_options = reading_options(reading, loaded.reading, cal, find_axis=settings.find_axis)

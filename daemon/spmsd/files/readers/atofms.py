@@ -94,6 +94,7 @@ def read_atofms(paths: list[Path], options: ReadOptions) -> Iterator[Item]:
         yield _tsi_particle(paths[0], contents[paths[0]], options)
         return
     traces = {}
+    written = {}
     for path, content in contents.items():
         if len(content) < _AMS_HEADER_BYTES or not _is_one_polarity(content):
             raise Damaged(f"{path.name} has no .ams header of version {_AMS_VERSION}")
@@ -101,10 +102,11 @@ def read_atofms(paths: list[Path], options: ReadOptions) -> Iterator[Item]:
         if len(content) < _AMS_HEADER_BYTES + 2 * count:
             raise Damaged(f"{path.name} is cut short: {len(content):,} bytes cannot hold {count:,} samples")
         traces[POLARITIES[polarity]] = np.frombuffer(content, "<i2", count, _AMS_HEADER_BYTES)
+        written[POLARITIES[polarity]] = content
     fields = _particle(path, traces, number, speed, options)
     fields["time"] = _ams_time(path, number, content[30:50].decode("latin-1"), options)
     fields["size_nm"] = options.size_calibration(path).size_nm(speed)
-    yield Item(fields, may_grow=len(traces) == 1, written=(number, traces))
+    yield Item(fields, may_grow=len(traces) == 1, written=dict(sorted(written.items())))
 
 
 def _tsi_particle(path: Path, content: bytes, options: ReadOptions) -> Item:

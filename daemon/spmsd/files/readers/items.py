@@ -106,6 +106,7 @@ class Item(NamedTuple):
     may_grow: bool = False
     end_byte: int | None = None  # in a format that can be read on from there
     # What tells it from every other, from the file's bytes alone. None where nothing in `content` is from elsewhere.
+    # A dict has a record for each polarity. The feeder stores digests of it, so a reader must not change its form.
     written: Any = None
     # From an archive: the source and run that its own file would give it.
     names: tuple[str, str] | None = None

@@ -48,6 +48,9 @@ def lines_of(
         number = first_number
         while text := file.readline(most_characters):
             end_byte += len(text.encode(carrier)) if is_wide else len(text)
+            if text == "\n" and start_byte and b"\r\n" in head.replace(b"\0", b""):
+                # The file was last read between the two characters of a line's end.
+                continue
             ended = text.endswith(_LINE_ENDS)
             too_long = len(text) == most_characters and not ended
             if too_long:

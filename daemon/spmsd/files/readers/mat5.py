@@ -132,7 +132,10 @@ class Stream:
         parts = []
         missing = count
         while missing:
-            part = self._more(missing)
+            try:
+                part = self._more(missing)
+            except zlib.error as error:
+                raise Damaged(f"it is damaged: {error}") from None
             parts.append(part)
             missing -= len(part)
         self._position += count

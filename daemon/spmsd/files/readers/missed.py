@@ -67,7 +67,8 @@ def _ahead_s(path: Path) -> float:
 
 
 def _wall_times(path: Path, options: ReadOptions) -> Iterator[tuple[int, datetime]]:
-    return wall_times(((row.end_byte, sized) for row, sized in sized_rows(path)), options.times)
+    rows = ((row.end_byte, sized) for row, sized in sized_rows(path) if row.ended or not options.growing)
+    return wall_times(rows, options.times)
 
 
 class WaitingMisses:

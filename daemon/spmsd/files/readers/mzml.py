@@ -1,8 +1,6 @@
 """mzML. Spectra of opposite polarity that follow each other at the same time are one particle."""
 
-import warnings
 from collections.abc import Iterator
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -27,17 +25,6 @@ _SECONDS_IN = {
 }
 # What our own files add to a spectrum.
 _OWN_FIELDS = {"source": str, "run": str, "seq": int, "time": float, "size_nm": float}
-
-
-@cache
-def offline_vocabulary() -> Any:
-    """psims would try the network before its own copy."""
-    with warnings.catch_warnings():
-        # It warns of a plug-in for mzMLb, which is not read here.
-        warnings.simplefilter("ignore")
-        from psims.controlled_vocabulary.controlled_vocabulary import OBOCache
-
-    return OBOCache(enabled=False, use_remote=False).load("http://purl.obolibrary.org/obo/ms/psi-ms.obo")
 
 
 def read_mzml(paths: list[Path], options: ReadOptions) -> Iterator[Item | Skipped]:

@@ -119,7 +119,7 @@ class TableReader:
     def _wall_times(self, decisions: Decisions) -> Iterator[tuple[int, datetime]]:
         boundaries = Boundaries(decisions.layout)
         for row in self._ordered_rows(decisions):
-            if decisions.times and boundaries.begins(row.cells):
+            if decisions.times and (row.ended or not self._options.growing) and boundaries.begins(row.cells):
                 with suppress(ValueError):
                     if isinstance(moment := decisions.times.moment_of(time_text(boundaries.key)), datetime):
                         yield row.end_byte, moment
