@@ -8,7 +8,7 @@ import typer
 
 from spmsd import __version__
 from spmsd_client._support.errors import UserError
-from spmsd_client._support.text import printable
+from spmsd_client._support.text import printable, tolerate_any_text
 
 # Each is a module of this package with a function of the same name.
 COMMANDS = (
@@ -48,8 +48,6 @@ def _spmsd(
 
 
 def main() -> None:
-    from spmsd_client._support.logs import tolerate_any_text
-
     tolerate_any_text()
     try:
         app(prog_name="spmsd")
