@@ -44,7 +44,7 @@ class Usage(NamedTuple):
     @property
     def has_backlog(self) -> bool:
         """As after an upgrade. Sealing will then free much of the journal."""
-        return self.journal.end_n - self.journal.first_n > 2 * self.segment_particles
+        return self.journal.end_n - self.journal.first_n > 3 * self.segment_particles
 
     @property
     def room_bytes(self) -> int:

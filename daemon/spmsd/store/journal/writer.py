@@ -1,5 +1,7 @@
 """Writing the journal: one transaction a batch, flushed to the disk every second, and patient with a full disk."""
 
+import itertools
+import math
 import sqlite3
 import time
 from collections import deque
@@ -20,6 +22,7 @@ _MOST_WAITING_BYTES = 48 * 2**20
 _MOST_WAITING_EVENTS = 1000
 _MOST_WAITING_MISSES = 100_000
 _PAGES_A_COMMIT = 3
+_LOGS_IN_THE_ROOM = 8
 _LEAST_LOG_BYTES = 2**18
 _MOST_LOG_BYTES = 32 * 2**20
 # Copying more than this out of a deleted journal would hold up the particles for too long.
@@ -41,7 +44,8 @@ class JournalWriter:
         self._waiting_bytes = 0
         self._retry_at = 0.0
         self._log_bytes = 0  # roughly, since the last checkpoint
-        self._most_log_bytes = _MOST_LOG_BYTES
+        self._log_room_bytes = math.inf  # until it has run out once
+        self._free_bytes = math.inf
         self._needs_checkpoint = False
         self._events: deque[Event] = deque(maxlen=_MOST_WAITING_EVENTS)
         self._misses: deque[MissRow] = deque(maxlen=_MOST_WAITING_MISSES)
@@ -59,6 +63,12 @@ class JournalWriter:
     def flushed_end_n(self) -> int:
         """The particles before this one are safe from a power cut."""
         return self._flusher.safe_end_n
+
+    @property
+    def most_log_bytes(self) -> int:
+        """A share of the room, so that the log can be copied into the file, and the rest is left for deleting."""
+        share_bytes = min(self._log_room_bytes, self._free_bytes) / _LOGS_IN_THE_ROOM
+        return int(max(min(share_bytes, _MOST_LOG_BYTES), _LEAST_LOG_BYTES))
 
     @property
     def is_displaced(self) -> bool:
@@ -106,12 +116,13 @@ class JournalWriter:
                 self.replace_damaged()
             return None
 
-    def tend(self, free_bytes: float = float("inf")) -> None:
-        """Call this often. It keeps the log short enough to be copied into the disk's `free_bytes`."""
+    def tend(self, free_bytes: int) -> None:
+        """Call this often, with the room on the disk. It keeps the log short."""
+        self._free_bytes = free_bytes
         if self._flusher.failure is not None and not self._needs_checkpoint:
             self._needs_checkpoint = True
             self._note(self._flusher.failure)
-        elif self.fault is None and self._log_bytes > max(min(self._most_log_bytes, free_bytes / 4), _LEAST_LOG_BYTES):
+        elif self.fault is None and self._log_bytes > self.most_log_bytes:
             self.checkpoint("PASSIVE")
 
     def checkpoint(self, mode: str) -> bool:
@@ -204,7 +215,7 @@ class JournalWriter:
     def _write_waiting(self, may_retry: bool = True) -> None:
         try:
             connection = self._connection or self._connect()
-            if self._needs_checkpoint and not self.checkpoint("RESTART"):
+            if self._needs_checkpoint and not self._catch_up(connection):
                 self._retry_at = time.monotonic() + _RETRY_EVERY_S
                 return
             connection.insert(self.waiting, self._events, self._state, self._misses, self.end_miss)
@@ -225,6 +236,21 @@ class JournalWriter:
         self._state = None
         self.fault = None
 
+    def _catch_up(self, connection: WritingConnection) -> bool:
+        """After a failed checkpoint, in portions: all at once could fill the log, and leave no room for deleting."""
+        while self.checkpoint("RESTART"):
+            if self._waiting_bytes <= self.most_log_bytes:
+                return True
+            count = math.ceil(len(self.waiting) * self.most_log_bytes / self._waiting_bytes)
+            connection.insert(itertools.islice(self.waiting, count), (), None, (), self.end_miss)
+            self._needs_checkpoint = True
+            for _ in range(count):
+                row = self.waiting.popleft()
+                self._waiting_bytes -= _size_bytes(row)
+                self.end_n = row.n + 1
+            self._flusher.note_commit(self.end_n)
+        return False
+
     def _mend(self, error: Exception) -> bool:
         if isinstance(error, sqlite3.Error) and is_damage(error):
             self.replace_damaged()
@@ -232,7 +258,7 @@ class JournalWriter:
         # Perhaps only the log has run out of room. If so, keep it shorter from now on.
         log_bytes = self._log_bytes
         if log_bytes > _LEAST_LOG_BYTES and self.checkpoint("RESTART"):
-            self._most_log_bytes = min(self._most_log_bytes, log_bytes // 4)
+            self._log_room_bytes = min(self._log_room_bytes, log_bytes)
             return True
         return False
 
