@@ -1,5 +1,6 @@
 """One helper process for sealing and for queries, so that neither takes time or memory from the particle loop."""
 
+import gc
 import os
 import pickle
 import pkgutil
@@ -7,6 +8,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
@@ -31,20 +33,21 @@ _ENVIRONMENT = {
 class BackgroundProcess:
     """It starts at the first call and ends when it has been idle for a while. Any thread may call."""
 
-    def __init__(self, idle_s: float = _IDLE_S, on_error: Callable[[Exception], None] = lambda _: None) -> None:
+    def __init__(self, on_error: Callable[[Exception], None] = lambda _: None) -> None:
         """`on_error` hears of whatever a call raises, in the thread that called."""
         self._on_error = on_error
-        self._idle_s = idle_s
+        self._wanted_until = 0.0
         self._turn = threading.Lock()
         self._process: subprocess.Popen[bytes] | None = None
         self._channel: Connection | None = None
         self._idle_timer: threading.Timer | None = None
         self._is_closed = False
 
-    def call(self, function: Callable[..., _T] | str, *arguments: Any) -> _T:
+    def call(self, function: Callable[..., _T] | str, *arguments: Any, idle_s: float = _IDLE_S) -> _T:
         """Calls run one at a time, and what they raise is raised here.
 
         `function` is at a module's top level. As "module:name", the caller need not import it.
+        The process stays for `idle_s` afterwards, with what it has read.
         """
         with self._turn:
             if self._idle_timer:
@@ -55,7 +58,9 @@ class BackgroundProcess:
                 self._stop()
                 cause = str(error) or "it was killed, or ran out of memory"
                 raise UserError(f"the helper process gave no answer: {cause}") from None
-            self._idle_timer = threading.Timer(self._idle_s, self._stop_if_idle)
+            now = time.monotonic()
+            self._wanted_until = max(self._wanted_until, now + idle_s)
+            self._idle_timer = threading.Timer(self._wanted_until - now, self._stop_if_idle)
             self._idle_timer.daemon = True
             self._idle_timer.start()
         if has_failed:
@@ -110,6 +115,7 @@ class BackgroundProcess:
             self._process.wait()
         self._channel = None
         self._process = None
+        self._wanted_until = 0.0
 
 
 class _WithoutPandas(MetaPathFinder):
@@ -125,6 +131,8 @@ def _serve(channel: Connection) -> None:
     for number in (signal.SIGINT, signal.SIGHUP):
         signal.signal(number, signal.SIG_IGN)
     os.nice(_NICENESS)
+    # Decoding makes many lists, and none of them is in a cycle.
+    gc.set_threshold(50_000)
     sys.meta_path.insert(0, _WithoutPandas())
     with suppress(EOFError, OSError):
         while True:

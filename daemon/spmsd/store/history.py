@@ -130,11 +130,10 @@ class History:
     @_up_to_date
     def sample(self, chosen: Filter, most: int) -> ParticleTable:
         """All that fit, or at most `most` of them, spread evenly. The same each time."""
-        tables: list[ParticleTable] = []
+        batches: list[Any] = []
         for part, places in spread_places(self._dataset.counts(chosen), most).items():
-            tables += map(streams.table_of, self._dataset.chosen_in_part(chosen, part, places))
-        table = ParticleTable.concatenate(tables) if tables else ParticleTable.from_particles([])
-        return streams.typed(table, chosen)
+            batches += self._dataset.chosen_in_part(chosen, part, places)
+        return streams.typed(streams.joined_table(batches), chosen)
 
     @_up_to_date
     def find(self, chosen: Filter, most: int, skipped: int = 0) -> tuple[int, list[StoredParticle]]:

@@ -20,6 +20,8 @@ _RETRY_AFTER_S = 10.0
 # One failure is no fault yet: the helper may have been killed.
 _FAILURES_IN_A_FAULT = 2
 _MOST_UNMERGED = 16
+# The next segment is usually minutes away, and until then the helper would only take memory.
+_HELPER_IDLE_S = 3.0
 _SEALING = "spmsd.store.sealed.sealing"
 
 
@@ -122,7 +124,7 @@ class Upkeep:
             if usage.free_bytes < usage.segment_bytes:
                 raise UserError("the disk has no room")
             arguments = (self._journal_path, usage.flushed_end_n, usage.segment_bytes, int(usage.uptime_s))
-            self.background.call(f"{_SEALING}:seal", *arguments)
+            self.background.call(f"{_SEALING}:seal", *arguments, idle_s=_HELPER_IDLE_S)
         except Exception as error:
             if self._closing.is_set():
                 return False
@@ -144,7 +146,7 @@ class Upkeep:
         if len(self._segments.expired_first()) <= _MOST_UNMERGED and not self._segments.superseded:
             return
         try:
-            self.background.call(f"{_SEALING}:merge_expired", self._journal_path)
+            self.background.call(f"{_SEALING}:merge_expired", self._journal_path, idle_s=_HELPER_IDLE_S)
         except Exception as error:
             self._log.warning("hourly_counts_not_merged", error=str(error))
             self._retry_at = time.monotonic() + _RETRY_AFTER_S

@@ -7,7 +7,7 @@ from spmsd.selection.rules import OTHER
 from spmsd.selection.tree import Selection
 from spmsd.selection.types import Types
 from spmsd.store.journal.database import ALL_TIMES, Times
-from spmsd.store.sealed.columns import ion_column
+from spmsd.store.sealed.index import ion_column, mass_column
 from spmsd_client.wire import POLARITIES
 
 _OPERATORS = {"<": "<", "<=": "<=", ">": ">", ">=": ">=", "=": "="}
@@ -97,9 +97,7 @@ def _amount(signal: tree.Signal, parameters: Parameters) -> str:
     polarity = POLARITIES[signal.polarity]
     total = f"{polarity}_total"
     areas = [f"{ion_column(polarity, ion)}[{parameters.bind(ion)}::VARCHAR]" for ion in signal.ions]
-    for mass in signal.masses:
-        is_at_mass = f"[floor(peak_mz + 0.5) = {parameters.bind(float(mass))} FOR peak_mz IN {polarity}.mz]"
-        areas.append(f"CASE WHEN {total} IS NOT NULL THEN list_sum(list_where({polarity}.area, {is_at_mass})) END")
+    areas += [f"{mass_column(polarity, mass)}[{parameters.bind(mass)}::INTEGER]" for mass in signal.masses]
     summed = " + ".join(f"coalesce({area}, 0)" for area in areas)
     return f"CASE WHEN {total} > 0 THEN ({summed}) / {total} ELSE 0 END" if signal.is_share else f"({summed})"
 

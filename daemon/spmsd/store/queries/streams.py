@@ -1,10 +1,12 @@
 """Stored particles and misses one batch after another, for an export. The journal is read as it is, unconverted."""
 
+import itertools
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from spmsd.particle import ParticleTable
 from spmsd.particle.arrow import table_from_arrow
@@ -54,6 +56,15 @@ def fitting(
 def table_of(batch: Any) -> ParticleTable:
     """With the types that the queries count."""
     return table_from_arrow(batch.set_column(batch.schema.get_field_index("type"), "type", batch["counted_type"]))
+
+
+def joined_table(batches: list[Any]) -> ParticleTable:
+    """Of many small batches, which are quicker to join than their tables are to make."""
+    tables = []
+    # Files of different releases may differ in their columns.
+    for _, alike in itertools.groupby(batches, lambda batch: batch.schema):
+        tables.append(table_of(pa.Table.from_batches(alike)))
+    return ParticleTable.concatenate(tables) if tables else ParticleTable.from_particles([])
 
 
 def typed(table: ParticleTable, chosen: Filter) -> ParticleTable:

@@ -1,6 +1,5 @@
 """The columns of a sealed particle: as published, as it was sent, and indexed for selections."""
 
-import zlib
 from collections.abc import Sequence
 from functools import cache
 from typing import Any
@@ -9,17 +8,14 @@ import msgspec
 import numpy as np
 import pyarrow as pa
 
-from spmsd.particle import CALIBRATED, ParticleTable
+from spmsd.particle import ParticleTable
 from spmsd.particle.arrow import from_arrow, table_from_arrow, to_arrow
 from spmsd.particle.definition import PublishedParticle, decode_published
 from spmsd.selection.types import Types
 from spmsd.store.journal.schema import Row
+from spmsd.store.sealed.index import index_columns
 from spmsd_client import wire
-from spmsd_client.wire import POLARITIES
 
-# Each ion's area is also kept in one of this many maps, so that a selection reads only a few of a particle's ions.
-# Sealed files depend on the number, and on the hash in `ion_column`.
-_ION_MAPS = 16
 _NOT_CUT = -1
 
 
@@ -27,22 +23,6 @@ _NOT_CUT = -1
 def built_in_types() -> Types:
     """Particles that release 0.1 stored have no type, and are counted under these."""
     return Types()
-
-
-def ion_column(polarity: str, ion: str) -> str:
-    return _ion_column(polarity, _ion_map(ion))
-
-
-def _ion_map(ion: str) -> int:
-    return zlib.crc32(ion.encode(errors="replace")) % _ION_MAPS
-
-
-def _ion_column(polarity: str, number: int) -> str:
-    return f"{polarity}_ions_{number}"
-
-
-def is_index(column: str) -> bool:
-    return "_ions_" in column
 
 
 def sealed_batch(rows: Sequence[Row], part_n: int) -> Any:
@@ -68,8 +48,8 @@ def sealed_batch(rows: Sequence[Row], part_n: int) -> Any:
         "raw": pa.array([rest for rest, _ in cut], pa.binary()),
         "raw_cuts": pa.array([places for _, places in cut], pa.list_(pa.int32())),
         "counted_type": pa.array(_counted_types(particles, table), pa.string()),
-        "is_calibrated": pa.array((table.spectra["status"] == CALIBRATED).any(axis=1)),
-        **_area_columns(table),
+        "is_calibrated": pa.array(table.is_calibrated, pa.bool_()),
+        **index_columns(table),
     }
     return pa.RecordBatch.from_pydict(columns)
 
@@ -119,29 +99,3 @@ def _without_areas(raw: bytes, particle: PublishedParticle) -> tuple[bytes, list
         if place != _NOT_CUT:
             raw = raw[:place] + raw[place + len(areas) :]
     return raw, places
-
-
-def _area_columns(table: ParticleTable) -> dict[str, Any]:
-    """Each spectrum's whole area and each ion's. A spectrum whose masses cannot be trusted has none."""
-    is_usable = ((table.spectra["status"] == CALIBRATED) | table.spectra["whole_masses"]).ravel()
-    spectrum_of_peak = table.spectrum_of_peak
-    totals = np.bincount(spectrum_of_peak, table.peaks["area"], table.spectra.size).astype(float)
-
-    is_named = is_usable[spectrum_of_peak] & (table.peaks["ion"] >= 0)
-    ion_count = max(len(table.ion_names), 1)
-    pair_of_peak = spectrum_of_peak[is_named] * ion_count + table.peaks["ion"][is_named]
-    pairs, place_of_peak = np.unique(pair_of_peak, return_inverse=True)
-    areas = np.bincount(place_of_peak, table.peaks["area"][is_named], len(pairs)).astype(float)
-    spectra, ions = np.divmod(pairs, ion_count)
-    particles, sides = np.divmod(spectra, 2)
-    maps = np.array([_ion_map(name) for name in table.ion_names], int)[ions]
-    names = pa.array(table.ion_names, pa.string())
-
-    columns = {}
-    for side, polarity in enumerate(POLARITIES):
-        columns[f"{polarity}_total"] = pa.array(totals[side::2], mask=~is_usable[side::2])
-        for number in range(_ION_MAPS):
-            own = np.flatnonzero((sides == side) & (maps == number))
-            offsets = np.searchsorted(particles[own], np.arange(len(table) + 1)).astype(np.int32)
-            columns[_ion_column(polarity, number)] = pa.MapArray.from_arrays(offsets, names.take(ions[own]), areas[own])
-    return columns

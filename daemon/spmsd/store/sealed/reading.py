@@ -10,11 +10,12 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from spmsd.store.journal.database import Times
-from spmsd.store.sealed.columns import inputs_of, is_index, messages_of
+from spmsd.store.sealed.columns import inputs_of, messages_of
+from spmsd.store.sealed.index import is_index
 from spmsd.store.sealed.segments import DamagedSegment
 from spmsd_client._support.errors import UserError
 
-_BATCH_ROWS = 1000
+_BATCH_ROWS = 2048
 _BUFFER_BYTES = 2**16
 
 
@@ -36,8 +37,10 @@ def opened(path: Path) -> Iterator[Any]:
 def verify(path: Path) -> None:
     """Raises DamagedSegment."""
     with opened(path) as file:
-        for _ in file.iter_batches(_BATCH_ROWS, use_threads=False):
-            pass
+        # One by one, as each open column takes memory.
+        for name in file.schema_arrow.names:
+            for _ in file.iter_batches(_BATCH_ROWS, columns=[name], use_threads=False):
+                pass
 
 
 def batches(path: Path, with_inputs: bool = False) -> Iterator[Any]:

@@ -28,6 +28,7 @@ from spmsd.store.sealed.segments import (
     appearing_whole,
 )
 from spmsd_client._support.files import lock
+from spmsd_client.wire import POLARITIES
 
 MISS_SCHEMA = pa.schema(
     [
@@ -41,8 +42,13 @@ MISS_SCHEMA = pa.schema(
 )
 ROW_COLUMNS = ", ".join(Row._fields[1:])
 _WITH_STATISTICS = ["time", "stored_n", "part_n"]
-_COUNTING_UP = ("id", "n", "seq", "stored_n")
-_PAGE_BYTES = 2**18
+_MEASURED_LISTS = [f"{polarity}.{name}.list.element" for polarity in POLARITIES for name in ("mz", "area", "coef")]
+_ENCODINGS = {
+    **dict.fromkeys(("id", "n", "seq", "stored_n"), "DELTA_BINARY_PACKED"),
+    **dict.fromkeys(_MEASURED_LISTS, "BYTE_STREAM_SPLIT"),
+}
+_PAGE_BYTES = 2**17
+_BATCH_ROWS = 1024
 
 
 def seal(journal_path: Path, end_n: int, most_bytes: int, uptime_s: int) -> None:
@@ -54,7 +60,7 @@ def seal(journal_path: Path, end_n: int, most_bytes: int, uptime_s: int) -> None
         count = size_bytes = 0
         while count < MOST_PARTICLES and size_bytes < most_bytes:
             rows = []
-            for values in journal.page(ROW_COLUMNS, next_n, end_n, most_rows=min(MOST_PARTICLES - count, 2048)):
+            for values in journal.page(ROW_COLUMNS, next_n, end_n, most_rows=min(MOST_PARTICLES - count, _BATCH_ROWS)):
                 rows.append(row := Row(*values))
                 size_bytes += len(row.message) + len(row.raw)
                 if size_bytes >= most_bytes:
@@ -62,6 +68,7 @@ def seal(journal_path: Path, end_n: int, most_bytes: int, uptime_s: int) -> None
             if not rows:
                 break
             batches.append(sealed_batch(rows, first_n))
+            pa.default_memory_pool().release_unused()
             count += len(rows)
             next_n = rows[-1].n + 1
             uptime_s = int(rows[-1].uptime_s) + 1
@@ -105,11 +112,12 @@ def miss_table(rows: Sequence[Sequence[Any]]) -> Any:
 
 
 def write_table(table: Any, path: Path) -> None:
-    texts = [name for field in table.schema for name in _text_columns(field.name, field.type)]
+    repeating = [name for field in table.schema for name in _repeating_columns(field.name, field.type)]
     options = {
         "compression": "zstd",
-        "use_dictionary": texts,
-        "column_encoding": {name: "DELTA_BINARY_PACKED" for name in _COUNTING_UP if name in table.schema.names},
+        "compression_level": 3,
+        "use_dictionary": repeating,
+        "column_encoding": _ENCODINGS,
         "write_statistics": _WITH_STATISTICS,
         "write_page_checksum": True,
         "data_page_size": _PAGE_BYTES,
@@ -120,17 +128,17 @@ def write_table(table: Any, path: Path) -> None:
         writer.add_key_value_metadata({"spmsd_history_version": str(FORMAT_VERSION)})
 
 
-def _text_columns(name: str, kind: Any) -> Iterator[str]:
-    """As Parquet names them. A dictionary suits only these: on measured numbers it wastes room."""
+def _repeating_columns(name: str, kind: Any) -> Iterator[str]:
+    """As Parquet names them. A dictionary suits only texts and keys: on measured numbers it wastes room."""
     if pa.types.is_string(kind):
         yield name
     elif pa.types.is_map(kind):
         yield f"{name}.key_value.key"
     elif pa.types.is_list(kind):
-        yield from _text_columns(f"{name}.list.element", kind.value_type)
+        yield from _repeating_columns(f"{name}.list.element", kind.value_type)
     elif pa.types.is_struct(kind):
         for field in kind:
-            yield from _text_columns(f"{name}.{field.name}", field.type)
+            yield from _repeating_columns(f"{name}.{field.name}", field.type)
 
 
 @contextmanager
