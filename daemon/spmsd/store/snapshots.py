@@ -4,7 +4,7 @@ import threading
 import time
 import zlib
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import msgpack
 import numpy as np
@@ -16,7 +16,12 @@ from spmsd_client._support.logs import LimitedLog, log
 FILE_NAME = "windows.snapshot"
 FORMAT_VERSION = 1
 _MAGIC = b"spmsd windows\n"
-_EVERY_S, _EVERY_PARTICLES, _AT_MOST_EVERY_S = 600.0, 20_000, 4.0
+_OFFSET_BYTES = 8
+_CHECKSUM_BYTES = 4
+_VECTOR_CODE = 1
+_EVERY_S = 600.0
+_EVERY_PARTICLES = 20_000
+_AT_MOST_EVERY_S = 4.0
 
 
 class Snapshots:
@@ -24,19 +29,24 @@ class Snapshots:
     offset and a CRC-32 of it all. Vectors are written one by one, so that saving takes no second copy."""
 
     def __init__(self, state_dir: Path) -> None:
-        self._path, self._log = state_dir / FILE_NAME, LimitedLog(1)
-        self._saved_at, self.saved_n = time.monotonic(), 0
+        self.saved_n = 0
+        self._path = state_dir / FILE_NAME
+        self._log = LimitedLog(1)
+        self._saved_at = time.monotonic()
         self._writer: threading.Thread | None = None
 
     def is_due(self, next_n: int) -> bool:
-        age_s, behind = time.monotonic() - self._saved_at, next_n - self.saved_n
-        due = behind > 0 and (age_s > _EVERY_S or (behind > _EVERY_PARTICLES and age_s > _AT_MOST_EVERY_S))
-        return due and not (self._writer and self._writer.is_alive())
+        age_s = time.monotonic() - self._saved_at
+        behind = next_n - self.saved_n
+        is_far_behind = behind > _EVERY_PARTICLES and age_s > _AT_MOST_EVERY_S
+        is_writing = self._writer is not None and self._writer.is_alive()
+        return behind > 0 and (age_s > _EVERY_S or is_far_behind) and not is_writing
 
     def save(self, next_n: int, dumped: dict[str, Any]) -> None:
         """In the background. `dumped` has plain values, and vectors that will not change."""
         self.wait()
-        self._saved_at, self.saved_n = time.monotonic(), next_n
+        self._saved_at = time.monotonic()
+        self.saved_n = next_n
         self._writer = threading.Thread(target=self._write, args=({"next_n": next_n, **dumped},), name="snapshot")
         self._writer.start()
 
@@ -48,8 +58,10 @@ class Snapshots:
         """What was saved, which holds the particles before `saved_n`."""
         if not self._path.exists():
             return None
-        content = memoryview(self._path.read_bytes())
-        if content[: len(_MAGIC)] != _MAGIC or zlib.crc32(content[:-4]) != int.from_bytes(content[-4:]):
+        whole = memoryview(self._path.read_bytes())
+        content = whole[:-_CHECKSUM_BYTES]
+        checksum = int.from_bytes(whole[-_CHECKSUM_BYTES:])
+        if content[: len(_MAGIC)] != _MAGIC or zlib.crc32(content) != checksum:
             log.error("snapshot_damaged", kept_as=str(set_aside(self._path)))
             return None
         if content[len(_MAGIC)] > FORMAT_VERSION:
@@ -59,26 +71,34 @@ class Snapshots:
             dtype, count, offset = msgpack.unpackb(place)
             return np.frombuffer(content, dtype, count, offset).copy()
 
-        tree = msgpack.unpackb(content[int.from_bytes(content[-12:-4]) : -12], ext_hook=vector)
+        tree_offset = int.from_bytes(content[-_OFFSET_BYTES:])
+        tree: dict[str, Any] = msgpack.unpackb(content[tree_offset:-_OFFSET_BYTES], ext_hook=vector)
         self.saved_n = tree["next_n"]
-        return tree  # type: ignore[no-any-return]
+        return tree
 
     def _write(self, tree: dict[str, Any]) -> None:
-        checksum = 0
         try:
             with replacing(self._path) as partial, partial.open("wb") as file:
-
-                def put(content: Any) -> int:
-                    nonlocal checksum
-                    offset, checksum = file.tell(), zlib.crc32(content, checksum)
-                    file.write(content)
-                    return offset
-
-                put(_MAGIC + bytes([FORMAT_VERSION]))
-                packed = msgpack.packb(
-                    tree, default=lambda v: msgpack.ExtType(1, msgpack.packb([v.dtype.str, len(v), put(v)]))
-                )
-                put(put(packed).to_bytes(8))
-                file.write(checksum.to_bytes(4))
+                _write_tree(file, tree)
         except OSError as error:
             self._log.warning("snapshot_not_saved", error=str(error))
+
+
+def _write_tree(file: IO[bytes], tree: dict[str, Any]) -> None:
+    checksum = 0
+
+    def put(content: Any) -> int:
+        """Returns where it begins."""
+        nonlocal checksum
+        offset = file.tell()
+        checksum = zlib.crc32(content, checksum)
+        file.write(content)
+        return offset
+
+    def place_of(vector: Any) -> Any:
+        return msgpack.ExtType(_VECTOR_CODE, msgpack.packb([vector.dtype.str, len(vector), put(vector)]))
+
+    put(_MAGIC + bytes([FORMAT_VERSION]))
+    tree_offset = put(msgpack.packb(tree, default=place_of))
+    put(tree_offset.to_bytes(_OFFSET_BYTES))
+    file.write(checksum.to_bytes(_CHECKSUM_BYTES))
