@@ -41,7 +41,7 @@ def is_journal(path: Path) -> bool:
 
 def _misses(paths: Sequence[Path], options: ReadOptions, on_damage: OnDamage) -> Iterator[Sequence[Any]]:
     yield from read_misses(paths, options, on_damage)
-    for files, known in find_inputs(paths, lambda *_: None):
+    for files, known in find_inputs(paths, lambda *_: None, options=options):
         if known is JOURNAL:
             with History(files[0]) as history:
                 yield from history.misses()
