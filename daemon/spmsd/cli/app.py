@@ -21,6 +21,7 @@ COMMANDS = (
     "inspect",
     "calibrate",
     "export",
+    "series",
     "report",
     "explore",
     "classify",
