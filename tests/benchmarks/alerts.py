@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from tests.monitor.test_hit_rate import run
 from tests.monitoring import Stream, shift
+from tests.scoring import START
 
 
 def summary(streams, name, began_seq):
@@ -21,6 +23,12 @@ def delays():
     for ppm in (1500, 5000):
         streams = [Stream(seed=seed).run(2000).run(2000, shift(ppm)) for seed in range(20)]
         yield f"a step of {ppm} ppm: {summary(streams, 'mass_drift', 2000)}"
+    for laser in (0.45, 0.1):
+        streams = [run(Stream(seed=seed), 400) for seed in range(20)]
+        firsts = [run(stream, 400, laser).alerts[:1] for stream in streams]
+        delays_s = [alerts[0].time - START - 400 for alerts in firsts if alerts]
+        found = f"{len(delays_s)} of 20 found, after {np.median(delays_s):.0f} s in the median"
+        yield f"a hit rate at {laser:.0%} of its baseline, 20 sized particles/s: {found}"
 
 
 def steady_week():

@@ -21,7 +21,11 @@ def sized(stream, seconds, laser=1.0, **shares):
 
 def add_misses(stream, missed):
     counts = np.ones(len(missed))
-    stream.note(stream.monitor.add_misses("simulated", missed["time"], missed["size_nm"], counts, stream.arrived_at))
+    stream.monitor.add_misses("simulated", missed["time"], missed["size_nm"], counts, stream.arrived_at)
+
+
+def rates(stream):
+    return stream.source.hit_rate.summary(stream.monitor.alert_settings)
 
 
 def run(stream, seconds, laser=1.0, with_sizes=True, **shares):
@@ -33,7 +37,7 @@ def run(stream, seconds, laser=1.0, with_sizes=True, **shares):
         if not with_sizes:
             missed["size_nm"] = np.nan
         add_misses(stream, missed)
-        stream.note(stream.monitor.note_idle(stream.arrived_at))
+        stream.note(stream.monitor.judge_hit_rates(stream.arrived_at))
     return stream
 
 
@@ -50,8 +54,7 @@ def test_a_laser_out_of_line_fires_once_and_resolves(laser, with_sizes):
 
 def test_smaller_particles_are_not_taken_for_a_fault():
     stream = run(run(Stream(), 400), 400, soot=1.0)
-    rates = stream.source.hit_rate.summary(stream.monitor.alert_settings)
-    assert rates["hit_rate"] < 0.5 * rates["baseline_hit_rate"]
+    assert rates(stream)["hit_rate"] < 0.5 * rates(stream)["baseline_hit_rate"]
     assert stream.history() == []
 
 
@@ -67,8 +70,9 @@ def test_a_backlog_is_matched_by_time(misses_first):
     steps = [lambda: add_misses(stream, missed), lambda: stream.add(hits)]
     for step in steps if misses_first else steps[::-1]:
         step()
-        stream.note(stream.monitor.note_idle(2e9 + 1))
+        stream.note(stream.monitor.judge_hit_rates(2e9 + 1))
     assert stream.history() == []
+    assert rates(stream)["baseline_hit_rate"] == pytest.approx(len(hits) / 15_000, abs=0.04)
     answer = hit_rate_message(stream.window(3600).hits_and_misses)
     assert (answer["hits"], answer["misses"]) == (len(hits), len(missed))
     by_size = np.divide(answer["hits_by_size"], np.add(answer["hits_by_size"], answer["misses_by_size"]).clip(1))
@@ -83,7 +87,10 @@ def test_without_misses_there_is_no_hit_rate():
     assert hit_rate_series(stream.source, 600) is None
     run(stream, 200).run(20 * 200)
     assert stream.window(60).counts()["hit_rate"] is None
-    assert stream.source.hit_rate.summary(stream.monitor.alert_settings)["hit_rate"] is None
+    assert rates(stream)["hit_rate"] is None
+    # Nor does the time without them read as 100 % once they come again.
+    series = hit_rate_series(run(stream.run(20 * 200), 100).source, 600)
+    assert np.isnan(series["hit_rate"][40:70]).all()
 
 
 @pytest.mark.parametrize("absurd", [0.0, 1e18, 1_700_000_000.0])

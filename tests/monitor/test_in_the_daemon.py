@@ -7,7 +7,7 @@ import pytest
 from spmsd_client._support.errors import UserError
 from tests.monitoring import send_misses
 from tests.notify.receivers import PASSWORD, Webhook
-from tests.station import particle
+from tests.station import START, particle
 from tests.support import run_spmsd, wait_for
 
 
@@ -60,6 +60,21 @@ def test_an_instrument_that_stops_is_told_of_and_old_data_does_not_hide_it(stati
         station.daemon.stop()
     assert not any(PASSWORD in text for text in seen)
     assert not any(PASSWORD.encode() in path.read_bytes() for path in station.state.rglob("*") if path.is_file())
+
+
+def test_a_laser_that_stops_hitting_is_told_of_and_stays_so_through_a_crash(station):
+    station.start(config="[alerts]\nbaseline_particles = 100\n")
+    station.send(particle(seq) for seq in range(600))
+    send_misses(station, (START + second for second in range(30)))
+    station.wait("particle", 600)
+    send_misses(station, (START + second for second in range(30, 120)))
+    assert "laser" in station.wait_alert("hit_rate_low")["message"]
+    wait_for((station.state / "windows.snapshot").exists)
+    station.daemon.kill()
+    station.start()
+    assert station.metric("alert_active", "hit_rate_low") == 1
+    station.send(particle(seq, time=START + 90 + seq / 20) for seq in range(600, 1200))
+    station.wait_alert("hit_rate_low", "resolved")
 
 
 def test_a_faulty_line_of_the_configuration_is_quoted_without_its_password(tmp_path):

@@ -11,6 +11,7 @@ from spmsd.analysis import Campaign
 from spmsd.monitor import grid
 from spmsd.monitor.chunks import size_bytes
 from spmsd.monitor.monitor import MAX_SOURCES, OTHER_SOURCES
+from spmsd.monitor.settings import AlertSettings
 from spmsd.monitor.views import series_message, window_of
 from spmsd.particle import AMBIGUOUS
 from spmsd.pipeline.settings import CalibrationSettings
@@ -40,7 +41,7 @@ def test_means_are_exact_and_leave_out_doubtful_spectra():
     for marker in (None, "V+"):
         rows = table.spectra["status"][:, 0] == 0
         rows &= table.marker_area[:, table.marker_names.index(marker)] > 0 if marker else True
-        intensity, particles = stream.window(60).mean_spectra(marker)[0]
+        intensity, particles = stream.window(60).means(marker).spectra[0]
         area = table.peaks["area"][np.isin(table.spectrum_of_peak, 2 * np.flatnonzero(rows))]
         assert (particles, intensity.sum()) == (rows.sum(), pytest.approx(area.sum() / rows.sum()))
 
@@ -54,9 +55,9 @@ def test_memory_is_bounded_and_area_is_kept():
         stream.add(table)
     (view,) = stream.window(60).views
     assert size_bytes(view.chunks) < 2e6
-    assert view.summed_area(0).sum() == pytest.approx(total, rel=1e-4)
+    assert view.sums(0)[0].sum() == pytest.approx(total, rel=1e-4)
     potassium = np.abs(grid.mz_of(np.arange(view.bins)) - 38.963) < 0.03
-    assert view.summed_area(0)[0, potassium].sum() > 0.1 * total
+    assert view.sums(0)[0][0, potassium].sum() > 0.1 * total
 
 
 def test_a_snapshot_brings_everything_back(tmp_path):
@@ -70,7 +71,7 @@ def test_a_snapshot_brings_everything_back(tmp_path):
     again.add(following)
     assert again.alerts == stream.alerts[-1:]
     assert again.window(600).counts() == stream.window(600).counts()
-    assert again.window(600).mean_spectra("V+")[0][0] == pytest.approx(stream.window(600).mean_spectra("V+")[0][0])
+    assert again.window(600).means("V+").spectra[0][0] == pytest.approx(stream.window(600).means("V+").spectra[0][0])
 
 
 def test_a_snapshot_of_the_first_release_loads_whole_under_a_longer_list_of_markers(tmp_path):
@@ -101,7 +102,7 @@ def test_a_new_marker_has_no_history_and_is_a_fraction_of_what_came_since():
     before = stream.window(60).counts()["markers"]["K+"]
     stream.configure(["HSO4-", "K+"])
     assert stream.window(60).counts()["markers"] == {"HSO4-": 0, "K+": before}
-    assert not stream.window(60).mean_spectra("HSO4-")[0][0].any()
+    assert not stream.window(60).means("HSO4-").spectra[0][0].any()
     table = stream.draw(500)
     stream.add(table)
     share = np.mean(table.marker_area[:, table.marker_names.index("HSO4-")] > 0)
@@ -133,7 +134,7 @@ def test_the_most_markers_and_types_fit_in_the_memory_of_one_source_among_eight(
     stream = Stream(1e6)
     stream.configure(markers, types)
     stream.add(replace(stream.draw(8), sources=[f"source {number}" for number in range(7)] + ["simulated"]))
-    total = stream.window(60).views[0].summed_area(0).sum()
+    total = stream.window(60).views[0].sums(0)[0].sum()
     for _ in range(3):
         table = stream.draw(2000)
         table.peaks["mz"] += stream.random.uniform(0, 200, len(table.peaks)) * (table.peaks["area"] < 300)
@@ -142,7 +143,7 @@ def test_the_most_markers_and_types_fit_in_the_memory_of_one_source_among_eight(
         stream.add(replace(table, marker_names=markers, marker_area=np.ones((2000, 68)), type_names=types))
     (view,) = stream.window(60).views
     assert size_bytes(view.chunks) < 2e6 / 7
-    assert view.summed_area(0).sum() == pytest.approx(total, rel=1e-4)
+    assert view.sums(0)[0].sum() == pytest.approx(total, rel=1e-4)
     counts = stream.window(60).counts()
     assert (counts["markers"]["C69+"], sum(counts["types"].values())) == (6000, 6000)
     assert next(iter(stream.window(60).means(type="type 31").ion_areas)) == "K+"
@@ -155,7 +156,7 @@ def test_a_preset_with_another_grid_starts_the_spectra_anew():
     table.peaks["mz"] += 1000
     stream.add(table)
     assert stream.count(60) == 10
-    assert stream.window(60).mean_spectra()[0][0][grid.bin_of(np.array(1000.0)) :].any()
+    assert stream.window(60).means().spectra[0][0][grid.bin_of(np.array(1000.0)) :].any()
 
 
 def test_senders_cannot_add_sources_without_bound():
@@ -177,11 +178,11 @@ def test_extreme_values_break_neither_the_monitor_nor_a_summary(values):
     for message, (time, tof, area, size_nm) in zip(messages, values, strict=True):
         pos = message["pos"] | {"tof": [*message["pos"]["tof"], tof], "area": [*message["pos"]["area"], area]}
         message |= {"source": "simulated", "time": time, "size_nm": size_nm, "pos": pos}
-    stream, campaign = Stream().run(97), Campaign(CalibrationSettings())
+    stream, campaign = Stream().run(97), Campaign(CalibrationSettings(), AlertSettings())
     for outcome in outcomes(messages, batch=2):
         stream.add(outcome.table)
         campaign.add(outcome.table)
     stream.run(10)
     assert 7 <= stream.count(86400) <= 107 + len(values)
-    assert np.isfinite(stream.window(60).mean_spectra(None)[0][0]).all()
+    assert np.isfinite(stream.window(60).means(None).spectra[0][0]).all()
     assert campaign.particles == len(values)

@@ -27,8 +27,10 @@ _MOST_UNSIZED_SHARE = 0.1
 _LEAST_PATIENCE_S = 5.0
 _MOST_PATIENCE_S = 900.0
 _LULL_MEMORY_S = 3600.0
-# This far before the first miss and after the last, the sender is taken not to report them.
+# Without a miss this near, the sender is taken not to report them, unless the hits are so few that it may be chance.
 _REPORTED_MARGIN_S = 60.0
+_MOST_HITS_IN_A_ROW = 20
+_LONGEST_STEP_S = 300.0
 _MINUTE_S = 60.0
 _LEAST_SHOWN_PARTICLES = 200
 
@@ -47,10 +49,9 @@ class _Flow(Struct):
     heard_at: float | None = None
     longest_lull_s: float = 0.0
 
-    def note(self, seconds: Floats, arrived_at: float | None) -> None:
-        first_s = float(seconds.min())
+    def note(self, first_s: float, last_s: float, arrived_at: float | None) -> None:
         self.first_s = first_s if self.first_s is None else min(self.first_s, first_s)
-        self.last_s = float(seconds[-1])
+        self.last_s = last_s
         if arrived_at is not None and self.heard_at is not None:
             lull_s = min(max(arrived_at - self.heard_at, 0.0), _MOST_PATIENCE_S / 2)
             self.longest_lull_s = max(lull_s, self.longest_lull_s * math.exp(-lull_s / _LULL_MEMORY_S))
@@ -67,6 +68,7 @@ def _no_counts() -> list[float]:
 class HitRateState(Struct):
     hits: _Flow = field(default_factory=_Flow)
     misses: _Flow = field(default_factory=_Flow)
+    last_miss_s: float | None = None
     next_step: int | None = None
     # Hits by size class, then misses.
     baseline: list[float] = field(default_factory=_no_counts)
@@ -81,11 +83,18 @@ class HitRate:
         self.state = HitRateState()
 
     def add_hits(self, seconds: Floats, size_nm: Floats, now_s: float, arrived_at: float | None) -> None:
-        self.state.hits.note(np.array([now_s]), arrived_at)
+        self.state.hits.note(float(seconds.min()), now_s, arrived_at)
         self._count(HITS, seconds, size_nm, np.ones(len(seconds)))
 
     def add_misses(self, seconds: Floats, size_nm: Floats, counts: Floats, arrived_at: float | None) -> None:
-        self.state.misses.note(seconds, arrived_at)
+        state = self.state
+        last_s = float(seconds[-1])
+        before_s = float(seconds[-2]) if len(seconds) > 1 else state.last_miss_s
+        state.last_miss_s = last_s
+        # One wrong time must not move the end, so a leap needs a second miss to agree.
+        if before_s is not None and last_s - before_s > _LONGEST_STEP_S:
+            last_s = before_s
+        state.misses.note(float(seconds.min()), last_s, arrived_at)
         self._count(MISSES, seconds, size_nm, counts)
 
     def judge(self, settings: AlertSettings, idle_at: float | None = None) -> Iterator[Change]:
@@ -111,17 +120,18 @@ class HitRate:
         self.state.blocks = []
         self.state.firing = False
 
-    def over(self, length_s: float, end_s: float | None = None) -> tuple[Floats, Floats]:
+    def over(self, length_s: float) -> tuple[Floats, Floats]:
         """Seconds, and counts by point, hit or miss, and size class. They are 0 while misses were not reported."""
-        seconds, sums = self.sums.over(length_s, self._end_s if end_s is None else end_s)
-        misses = self.state.misses
-        if misses.first_s is None or misses.last_s is None:
-            sums[:] = 0
-        else:
-            margin_s = _REPORTED_MARGIN_S + (seconds[-1] - seconds[0]) / len(seconds)
-            has_misses = sums[:, SIZE_CLASSES:].any(axis=1)
-            sums[~has_misses & ((seconds < misses.first_s - margin_s) | (seconds > misses.last_s + margin_s))] = 0
-        return seconds, sums.reshape(len(seconds), 2, SIZE_CLASSES)
+        seconds, sums = self.sums.over(length_s, self._end_s)
+        counts = sums.reshape(len(seconds), 2, SIZE_CLASSES)
+        before = np.vstack([np.zeros(2), counts.sum(axis=2).cumsum(axis=0)])
+        firsts = seconds.searchsorted(seconds - _REPORTED_MARGIN_S)
+        ends = seconds.searchsorted(seconds + _REPORTED_MARGIN_S, side="right")
+        near = before[ends] - before[firsts]
+        missed_at = seconds[counts[:, MISSES].any(axis=1)]
+        is_among_misses = (seconds >= missed_at.min(initial=np.inf)) & (seconds <= missed_at.max(initial=-np.inf))
+        is_reported = (near[:, MISSES] > 0) | (is_among_misses & (near[:, HITS] < _MOST_HITS_IN_A_ROW))
+        return seconds, counts * is_reported[:, None, None]
 
     def by_size(self, length_s: float) -> Floats:
         """Counts by hit or miss, and size class."""

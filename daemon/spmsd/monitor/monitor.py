@@ -27,11 +27,9 @@ class Monitor:
         windows: WindowSettings,
         alerts: AlertSettings,
         markers: Sequence[str],
-        types: Sequence[str] | float,
-        instrument: str = "hp-spams",
+        types: Sequence[str],
+        instrument: str,
     ) -> None:
-        # The report passes a highest m/z here until it has moved to PlumeSearch.
-        types = () if isinstance(types, float | int) else types
         self.windows = windows
         self.sources: dict[str, SourceMonitor] = {}
         self.criteria = Criteria(Groups(), alerts, (), instrument)
@@ -75,19 +73,15 @@ class Monitor:
 
     def add_misses(
         self, source: str, times: Floats, size_nm: Floats, counts: Floats, arrived_at: float | None = None
-    ) -> Findings:
+    ) -> None:
         """An unknown size is NaN."""
-        found = Findings()
-        home = self._monitor(self.name_for(source))
-        home.add_misses(times, size_nm, counts, arrived_at)
-        home.judge_hit_rate(self.criteria.alerts, found)
-        return found
+        self._monitor(self.name_for(source)).add_misses(times, size_nm, counts, arrived_at)
 
-    def note_idle(self, now: float) -> Findings:
-        """No particle is on its way here, so misses without hits are just that."""
+    def judge_hit_rates(self, idle_at: float | None = None) -> Findings:
+        """Only while no gap waits to be filled. `idle_at` is the time, if no particle is on its way here either."""
         found = Findings()
         for source in self.sources.values():
-            source.judge_hit_rate(self.criteria.alerts, found, idle_at=now)
+            source.judge_hit_rate(self.criteria.alerts, found, idle_at)
         return found
 
     def accept_baseline(self, source: str, time: float) -> list[Alert]:

@@ -64,12 +64,6 @@ class WindowView(NamedTuple):
         named = {self.names[number]: float(by_name[number]) for number in np.flatnonzero(by_name).tolist() if number}
         return spread_out(summed, cells), named
 
-    def summed_area(self, group: int) -> Floats:
-        return self.sums(group)[0]
-
-    def named_area(self, group: int) -> dict[str, float]:
-        return self.sums(group)[1]
-
 
 class Rolling:
     def __init__(self, lengths_s: Sequence[int], max_mz: float) -> None:

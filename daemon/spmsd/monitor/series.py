@@ -22,6 +22,7 @@ class Points(NamedTuple):
 
     seconds: Floats
     particles: Floats
+    calibrated: Floats
     fractions: Floats  # by point and group
     shift_ppm: Floats  # by point and polarity
 
@@ -47,4 +48,4 @@ class Series:
         with np.errstate(invalid="ignore", divide="ignore"):
             fractions = sums[:, :GROUPS] / sums[:, [CALIBRATED_COLUMN]]
             shift_ppm = sums[:, SHIFT_COLUMNS] / sums[:, SPECTRA_COLUMNS]
-        return Points(seconds, sums[:, EVERY_PARTICLE], fractions, shift_ppm)
+        return Points(seconds, sums[:, EVERY_PARTICLE], sums[:, CALIBRATED_COLUMN], fractions, shift_ppm)

@@ -13,7 +13,6 @@ from spmsd.monitor.clock import ParticleClock, Placed
 from spmsd.monitor.groups import Groups
 from spmsd.monitor.health import Health
 from spmsd.monitor.hit_rate import HitRate, HitRateState
-from spmsd.monitor.plume_finder import PlumeFinder
 from spmsd.monitor.plume_rules import PlumeRule
 from spmsd.monitor.plume_search import PlumeEvent, SourcePlumes
 from spmsd.monitor.preset_check import PresetWatch
@@ -77,6 +76,12 @@ class SourceMonitor:
         self._judged = judged
         self._waiting: Arrivals | None = None
 
+    @property
+    def firing(self) -> set[str]:
+        flags = {"hit_rate_low": self.hit_rate.state.firing, "preset_mismatch": self.preset.firing}
+        flags |= {name: search.finder.plume is not None for name, search in self.plumes.searches.items()}
+        return {*self.health.firing, *(name for name, is_firing in flags.items() if is_firing)}
+
     def add(self, arrivals: Arrivals, criteria: Criteria, found: Findings) -> None:
         if self._waiting:
             table = ParticleTable.concatenate([self._waiting.table, arrivals.table])
@@ -100,7 +105,7 @@ class SourceMonitor:
             placed = self.clock.place(waiting.table.particles["time"], waiting.late, waiting.at, final=True)
             self._take(waiting, placed, criteria, found)
 
-    def judge_hit_rate(self, settings: AlertSettings, found: Findings, idle_at: float | None = None) -> None:
+    def judge_hit_rate(self, settings: AlertSettings, found: Findings, idle_at: float | None) -> None:
         for second, firing, message in self.hit_rate.judge(settings, idle_at) if self._judged else ():
             found.alerts.append(alert("hit_rate_low", firing, self.name, self.clock.unix(second), None, message))
 
@@ -110,14 +115,6 @@ class SourceMonitor:
         self.health = Health()
         self.hit_rate.learn_anew()
         return ended
-
-    # Kept until the report has moved to PlumeSearch.
-    @property
-    def plume_finder(self) -> Any:
-        return self.plumes.searches["ship_plume"].finder if self.plumes.searches else PlumeFinder()
-
-    def describe(self, _plume: Any, _marker: str) -> dict[str, Any]:
-        return self.plumes.passing(self.clock)[0]
 
     def dump(self) -> dict[str, Any]:
         return {
@@ -154,7 +151,6 @@ class SourceMonitor:
         self._add_close_up(present)
         if self._judged:
             self._judge_instrument(present, placed.seconds[placed.is_present], criteria, found)
-            self.judge_hit_rate(criteria.alerts, found)
             found.add_plumes(self.plumes.add(table, placed, self.clock, criteria.plumes, criteria.alerts))
 
     def _judge_instrument(self, table: ParticleTable, seconds: Floats, criteria: Criteria, found: Findings) -> None:

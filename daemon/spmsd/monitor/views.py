@@ -49,10 +49,6 @@ class Window(NamedTuple):
     groups: Groups
     hits_and_misses: Floats
 
-    @property
-    def slots(self) -> dict[str, int]:
-        return self.groups.markers
-
     def counts(self) -> dict[str, Any]:
         counts = self._counts()
         calibrated = counts[EITHER, EVERY_PARTICLE]
@@ -86,9 +82,6 @@ class Window(NamedTuple):
         spectra = [(summed / max(count, 1), count) for summed, count in zip(area, counts, strict=True)]
         return Means(spectra, {name: total / max(counts[_polarity_of(name)], 1) for name, total in named.most_common()})
 
-    def mean_spectra(self, marker: str | None = None, type: str | None = None) -> list[tuple[Floats, int]]:
-        return self.means(marker, type).spectra
-
     def _counts(self) -> Ints:
         return sum((view.counts for view in self.views), np.zeros((4, GROUPS), np.int64))
 
@@ -110,6 +103,7 @@ def series_message(source: SourceMonitor, groups: Groups, markers: Sequence[str]
     return {
         "time": (source.clock.unix(0) + points.seconds).tolist(),
         "particles": points.particles.tolist(),
+        "calibrated": points.calibrated.tolist(),
         "fractions": {name: values.tolist() for name, values in fractions.items()},
         "type_fractions": {name: points.fractions[:, group].tolist() for name, group in groups.types.items()},
         "shift_ppm": dict(zip(POLARITIES, points.shift_ppm.T.tolist(), strict=True)),
@@ -125,7 +119,12 @@ def hit_rate_series(source: SourceMonitor, length_s: float) -> dict[str, Any] | 
         return None
     with np.errstate(invalid="ignore"):
         rate = counts[:, HITS] / counts.sum(axis=1)
-    return {"time": (source.clock.unix(0) + seconds).tolist(), "hit_rate": rate.tolist()}
+    return {
+        "time": (source.clock.unix(0) + seconds).tolist(),
+        "hit_rate": rate.tolist(),
+        "hits": counts[:, HITS].tolist(),
+        "misses": counts[:, MISSES].tolist(),
+    }
 
 
 def _polarity_of(ion: str) -> int:

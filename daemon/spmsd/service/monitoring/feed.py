@@ -30,6 +30,7 @@ _PORTION_S = 0.25
 # Without a snapshot, the windows are rebuilt from at most this many particles, to keep the start short.
 _MOST_REPLAYED = 100_000
 _RATE_OVER_S = 5.0
+_CALM_S = 2.0
 
 
 class MonitorFeed:
@@ -48,6 +49,7 @@ class MonitorFeed:
         # By source: time, size and count.
         self._misses: dict[str, list[tuple[float, float | None, int]]] = {}
         self._fed_at = time.monotonic()
+        self._steady_since = self._fed_at
         self._published: deque[tuple[float, int]] = deque([(self._fed_at, 0)])
         self._check_settings()
 
@@ -76,7 +78,7 @@ class MonitorFeed:
                 self._report(Findings([], found.plumes), publish=False)
         # Most of these were posted before the restart. The board lets only the others through.
         self._report(Findings(list(latest.values())))
-        self._end_unwatched_plumes()
+        self._end_unfollowed_alerts()
 
     def take_up_settings(self) -> None:
         """After a reload, or a change of the preset."""
@@ -116,7 +118,7 @@ class MonitorFeed:
         while self._misses:
             source, misses = self._misses.popitem()
             times, size_nm, counts = np.array(misses, float).T
-            self._report(self._guarded(partial(self.monitor.add_misses, source, times, size_nm, counts, time.time())))
+            self._guarded(partial(self.monitor.add_misses, source, times, size_nm, counts, time.time()))
 
     def save(self) -> None:
         self.feed()
@@ -139,14 +141,25 @@ class MonitorFeed:
         """Called by the loop ten times a second."""
         if now - self._fed_at > 2 * _PORTION_S:
             self.feed()
+        is_steady = is_ready and not has_backlog and now - self._published[-1][0] < _CALM_S
+        if not is_steady:
+            self._steady_since = now
         self._published.append((now, self.counters.published))
         while now - self._published[0][0] > _RATE_OVER_S:
             self._published.popleft()
         self.silence.tend(now, is_ready, has_backlog)
-        if is_ready and not has_backlog and not self._tables:
-            self._report(self._guarded(partial(self.monitor.note_idle, time.time())))
-        if self._snapshots.is_due(self._ledger.next_n):
+        # A replay cannot bring back the state of the hit rate's alert, so each change of it is saved.
+        if self._judge_hit_rates(now) or self._snapshots.is_due(self._ledger.next_n):
             self.save()
+
+    def _judge_hit_rates(self, now: float) -> bool:
+        """True if an alert changed. Misses can overtake the particles of a gap, a backlog or a pause of the daemon."""
+        if self._ledger.tracker.missing_count:
+            return False
+        is_idle = now - self._steady_since > _CALM_S and not self._tables
+        found = self._guarded(partial(self.monitor.judge_hit_rates, time.time() if is_idle else None))
+        self._report(found)
+        return bool(found.alerts)
 
     def _check_settings(self) -> None:
         """Settings that are allowed, but leave something unwatched, are told in the log and in the status."""
@@ -154,18 +167,18 @@ class MonitorFeed:
         for caution in self.cautions:
             log.warning("plume_not_watched", why=caution)
 
-    def _end_unwatched_plumes(self) -> None:
-        """After a crash, or a lost snapshot, the board may hold a plume that the monitor would never end."""
+    def _end_unfollowed_alerts(self) -> None:
+        """After a crash, or without a snapshot, the board may hold an alert that the monitor would never end."""
         for active in self._ledger.board.active:
             source = self.monitor.sources.get(active.source)
-            passing = source.plumes.passing(source.clock) if source else []
-            if is_plume(active.name) and not any(plume["name"] == active.name for plume in passing):
-                self._ledger.set_alert(active.name, False, active.source, "The plume is no longer followed.")
+            is_ours = is_plume(active.name) or active.name in ("hit_rate_low", "preset_mismatch")
+            if is_ours and not (source and active.name in source.firing):
+                self._ledger.set_alert(active.name, False, active.source, "It is judged anew after a restart.")
 
-    def _guarded(self, step: Callable[[], Findings]) -> Findings:
+    def _guarded(self, step: Callable[[], Findings | None]) -> Findings:
         """A fault in the monitor must not stop the particles, nor the start that replays them."""
         try:
-            return step()
+            return step() or Findings()
         except Exception:
             self._log.warning("monitor_failed", exc_info=True)
             return Findings()
