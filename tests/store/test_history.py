@@ -142,6 +142,13 @@ def test_too_many_intervals_are_refused(history):
         history.series(Filter(), math.nan)
 
 
+def test_hourly_counts_that_are_gone_are_made_again(history, folder, tmp_path):
+    copy = shutil.copytree(folder, tmp_path / "copy")
+    next(copy.glob("history/*/hourly.parquet")).unlink()
+    with History(copy) as later:
+        assert later.summary() == history.summary()
+
+
 def test_hourly_counts_outlive_their_particles(history, folder, tmp_path):
     copy = shutil.copytree(folder, tmp_path / "copy")
     with History(copy) as later:

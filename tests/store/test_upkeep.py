@@ -17,14 +17,15 @@ from spmsd.service.storage import Storage
 from spmsd.store import background
 from spmsd.store.history import Filter, History
 from spmsd.store.journal.reader import JournalReader, messages_since
-from spmsd.store.journal.schema import FILE_NAME
+from spmsd.store.journal.schema import FILE_NAME, Event
 from spmsd.store.journal.writer import JournalWriter
 from spmsd.store.sealed.segments import PARTICLES, DamagedSegment, Segments
 from spmsd.store.settings import JournalSettings
 from spmsd.store.upkeep import Upkeep
+from spmsd_client import wire
 from spmsd_client._support.errors import UserError
 from spmsd_client._support.files import lock
-from tests.store.stored import comparable, read, released_state, row
+from tests.store.stored import comparable, read, released_state, row, store
 
 MB = 10**6
 
@@ -142,6 +143,18 @@ def test_retention_warns_first_and_keeps_hourly_counts(start, limit):
     keeper.now += 86400
     keeper.run(1)
     assert not keeper.active
+
+
+def test_plumes_go_only_with_their_particles(start, tmp_path):
+    plumes = [Event("plume", str(n), n, wire.encode({"n": n})) for n in (5, 25)]
+    store(tmp_path / "state", map(row, range(50)), sealed_at=[20, 40], events=plumes)
+    keeper = start()
+    keeper.run(3)
+    assert len(JournalReader(keeper.folder).events("plume")) == 2
+    keeper.uptime_s = 30
+    keeper.set(max_age_days=5 / 86400)
+    keeper.run(4)
+    assert JournalReader(keeper.folder).events("plume") == [{"n": 25}]
 
 
 def test_a_small_disk_is_warned_of_and_never_fills(start):

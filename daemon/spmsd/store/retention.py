@@ -83,7 +83,8 @@ class Plan(NamedTuple):
 
 class Retention:
     def __init__(self) -> None:
-        self._largest_bytes = 0
+        self._most_sealed_bytes = 0
+        self._most_journal_bytes = 0
 
     def plan(self, usage: Usage, kept: Mapping[Segment, int], can_seal: bool, warned_of: set[str]) -> Plan:
         """`kept` has each segment's size, the oldest first. Nothing goes for a "limit" or for "room" unwarned."""
@@ -92,8 +93,10 @@ class Retention:
         journal_bytes = usage.journal.used_bytes
         if is_catching_up:
             journal_bytes = min(journal_bytes, 2 * usage.segment_bytes)
-        size_bytes = sum(kept.values()) + journal_bytes
-        self._largest_bytes = max(self._largest_bytes, size_bytes)
+        sealed_bytes = sum(kept.values())
+        size_bytes = sealed_bytes + journal_bytes
+        self._most_sealed_bytes = max(self._most_sealed_bytes, sealed_bytes)
+        self._most_journal_bytes = max(self._most_journal_bytes, journal_bytes)
 
         surplus_bytes = 0.0
         oldest_uptime_s = -math.inf
@@ -101,7 +104,10 @@ class Retention:
             surplus_bytes = size_bytes - settings.max_size_gb * _GB
             oldest_uptime_s = usage.uptime_s - settings.max_age_days * _DAY_S
         if "room" in warned_of and not is_catching_up:
-            spare_bytes = size_bytes - _LEAST_SHARE_KEPT_FOR_ROOM * self._largest_bytes
+            if kept:
+                spare_bytes = sealed_bytes - _LEAST_SHARE_KEPT_FOR_ROOM * self._most_sealed_bytes
+            else:
+                spare_bytes = journal_bytes - _LEAST_SHARE_KEPT_FOR_ROOM * self._most_journal_bytes
             surplus_bytes = max(surplus_bytes, min(usage.min_free_bytes - usage.room_bytes, spare_bytes))
 
         expired = []

@@ -82,8 +82,8 @@ class JournalShrinker:
         return True
 
     def _forget(self, usage: Usage, sealed: Sealed) -> None:
-        has_kept = sealed.first_kept_n < sealed.end_n
-        first_kept_n = sealed.first_kept_n if has_kept else max(usage.journal.first_n, sealed.end_n)
+        is_trimming = sealed.plan is not None and sealed.plan.trimmed_end_n > 0
+        first_kept_n = usage.journal.first_n if is_trimming else sealed.first_kept_n
         if first_kept_n and self._journal.fault is None:
             self._journal.attempt(lambda journal: journal.forget(first_kept_n))
 

@@ -15,7 +15,9 @@ from spmsd._support.arrays import Ints
 from spmsd.store.journal.database import JournalFile
 from spmsd.store.queries.sql import Filter, Parameters, fitting_rows, time_and_source
 from spmsd.store.queries.tail import IN_MEMORY, Tail
-from spmsd.store.sealed.reading import batches, opened, verify
+from spmsd.store.sealed.hourly import hourly_counts
+from spmsd.store.sealed.reading import batches, read_table, verify
+from spmsd.store.sealed.sealing import MISS_SCHEMA
 from spmsd.store.sealed.segments import HOURLY, MISSES, PARTICLES, Segment, Segments
 from spmsd_client._support.errors import UserError
 
@@ -80,9 +82,9 @@ class Dataset:
 
     def hourly(self) -> Any:
         """The hourly counts of all that was ever stored, with a column `expired`."""
-        listed = [segment for segment in self._segments.all if segment.has(HOURLY)]
-        self._hourly = {segment: self._hourly_of(segment) for segment in listed}
         kept = set(self._kept)
+        listed = [segment for segment in self._segments.all if segment in kept or segment.has(HOURLY)]
+        self._hourly = {segment: self._hourly_of(segment) for segment in listed}
         expired = [table for segment, table in self._hourly.items() if segment not in kept]
         others = [table for segment, table in self._hourly.items() if segment in kept] + self._tail.hourly()
         table = pa.concat_tables(expired + others).combine_chunks()
@@ -132,10 +134,12 @@ class Dataset:
         if segment in self._hourly:
             return self._hourly[segment]
         try:
-            with opened(segment.path / HOURLY) as file:
-                return file.read(use_threads=False)
+            return read_table(segment.path / HOURLY)
         except FileNotFoundError:
-            raise Expired from None
+            # It was damaged, and has been set aside.
+            _check_present([segment.path / PARTICLES])
+            misses = read_table(segment.path / MISSES) if segment.has(MISSES) else MISS_SCHEMA.empty_table()
+            return hourly_counts(batches(segment.path / PARTICLES), misses)
 
     def _on_files(self, statement: Statement, chosen: Filter, paths: list[Path]) -> list[Any]:
         return self._on(statement, chosen, paths, 0)

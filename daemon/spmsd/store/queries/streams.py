@@ -17,7 +17,7 @@ from spmsd.store.journal.reader import JournalReader
 from spmsd.store.queries.dataset import Dataset, Expired
 from spmsd.store.queries.sql import Filter
 from spmsd.store.sealed.columns import built_in_types
-from spmsd.store.sealed.reading import opened
+from spmsd.store.sealed.reading import read_table
 from spmsd.store.sealed.segments import MISSES, MOST_MISSES, PARTICLES, DamagedSegment, Segments
 
 
@@ -88,8 +88,8 @@ def _miss_pages(journal: JournalFile) -> Iterator[list[Any]]:
         if segments.end_miss > next_id:
             for segment in segments.kept():
                 if segment.end_miss > next_id:
-                    with suppress(FileNotFoundError), opened(segment.path / MISSES) as file:
-                        rows = zip(*file.read().to_pydict().values(), strict=True)
+                    with suppress(FileNotFoundError):
+                        rows = zip(*read_table(segment.path / MISSES).to_pydict().values(), strict=True)
                         yield [row for row in rows if row[0] >= next_id]
             next_id = segments.end_miss
         elif page:

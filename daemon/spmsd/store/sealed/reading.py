@@ -34,6 +34,12 @@ def opened(path: Path) -> Iterator[Any]:
         raise DamagedSegment(path, str(error).partition("\n")[0]) from None
 
 
+def read_table(path: Path) -> Any:
+    """A small file, whole."""
+    with opened(path) as file:
+        return file.read(use_threads=False)
+
+
 def verify(path: Path) -> None:
     """Raises DamagedSegment."""
     with opened(path) as file:

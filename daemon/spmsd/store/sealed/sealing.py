@@ -14,7 +14,7 @@ from spmsd.store.journal.schema import Row
 from spmsd.store.sealed.columns import sealed_batch
 from spmsd.store.sealed.hourly import SCHEMA as HOURLY_SCHEMA
 from spmsd.store.sealed.hourly import hourly_counts
-from spmsd.store.sealed.reading import opened, verify
+from spmsd.store.sealed.reading import read_table, verify
 from spmsd.store.sealed.segments import (
     FOLDER_NAME,
     FORMAT_VERSION,
@@ -85,10 +85,7 @@ def merge_expired(journal_path: Path) -> None:
         expired = segments.expired_first()
         if len(expired) > 1:
             tables = [HOURLY_SCHEMA.empty_table()]
-            for segment in expired:
-                if segment.has(HOURLY):
-                    with opened(segment.path / HOURLY) as file:
-                        tables.append(file.read())
+            tables += [read_table(segment.path / HOURLY) for segment in expired if segment.has(HOURLY)]
             with appearing_whole(expired[-1]._replace(is_merged=True, first_n=0)) as partial:
                 write_table(pa.concat_tables(tables), partial / HOURLY)
         for segment in Segments(segments.folder).superseded:
