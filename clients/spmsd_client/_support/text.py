@@ -27,6 +27,8 @@ def detect_encoding(head: bytes) -> str:
     for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
         if high_bytes.count(0) > len(high_bytes) / 2:
             return encoding
+    if head.isascii():
+        return "utf-8"
     # GBK would swallow a lone Western letter together with the next one. Chinese characters are pairs of high bytes.
     lone = len(re.findall(rb"(?<![\x80-\xff])[\x80-\xff](?![\x80-\xff])", head))
     for encoding in ("utf-8",) if 2 * lone > len(re.findall(rb"[\x80-\xff]", head)) else ("utf-8", "gb18030"):

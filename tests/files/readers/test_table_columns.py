@@ -91,6 +91,7 @@ def test_areas_below_zero(read):
         (f'particle,time,mz,area,note\n1,{T5},23.1,9,"big\n2,{T6},39.1,9,5" wide\n', [[23.1], [39.1]]),
         (f'particle,note,time,mz,area\n1,"two\nlines, and ""more""",{T5},23.1,9\n2,,{T6},39.1,9', [[23.1], [39.1]]),
         (f"Table of m/z, area, time\n\n{PLAIN}", [[22.99]]),
+        (f"particle,time,size,mz,area\n1,{T5},500,23.1,9\n1.0,{T5},5e2,39.1,9", [[23.1, 39.1]]),
         (f"sep=;\n{PLAIN.replace(',', ';')}", [[22.99]]),
     ],
 )
@@ -122,6 +123,7 @@ def test_a_table_that_is_there_twice_does_not_double_its_peaks(read):
             "负97,负62,正23,正39",
         ),
         *("x_97,x_62,x23,x39", "X.97,X.62,X23,X39", "-97.0,-62.0,23.0,39.0", "\u221297,\u221262,23,39"),
+        *("-9.7e+01,-6.2e+01,2.3e+01,3.9e+01", "(97),(62),23,39", "mzn97,mzn62,mzp23,area_mz39"),
     ],
 )
 def test_wide_tables(read, header):
@@ -167,6 +169,13 @@ def test_two_column_spectra(read, header):
     (trace,) = read(header + "".join(f"{x:.4f}\t{np.exp(-((x - 23) ** 2) * 50):.3f}\n" for x in mz), "a.txt").particles
     assert trace.pos.mz[trace.pos.trace.argmax()] == pytest.approx(23, abs=0.03)
     assert read(header + "22.99\t5\n38.96\t9\n40.96\t1\n55.93\t2", "a.txt").masses == [[22.99, 38.96, 40.96, 55.93]]
+
+
+@pytest.mark.parametrize("header", ["m/z,intensity\n", ""])
+def test_what_a_title_states_of_one_spectrum(read, header):
+    title = "# Exported: 2024-01-01 12:00\n# Date: 2021-04-03\n# Time: 08:00:05\nSize (um),0.51\nIon mode = Negative\n"
+    found = read(f"{title}{header}26,5\n62,9\n97,3\n")
+    assert (found.times, found.sizes, found.masses) == ([T5], [510], [[-26, -62, -97]])
 
 
 def test_a_trace_by_flight_time(read):

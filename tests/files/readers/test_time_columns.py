@@ -41,6 +41,7 @@ def timed(*times, header="time"):
             "Apr 12, 2021 5:00 PM PDT",
         ),
         *("2021-04-13 08:00 CST", "2021-04-13 02:00 Europe/Berlin", "2021-04-13 12:00 a.m. UTC", "2021-04-13 02:00+02"),
+        *("2021-04-13 08:00 北京时间", "2021-04-13T08:00:00+08:00[Asia/Shanghai]"),
         "Tue Apr 13 2021 08:00:00 GMT+0800 (China Standard Time)",
     ],
 )
@@ -63,9 +64,12 @@ def test_what_is_no_time(text):
         TimeReader("UTC").from_text(text)
 
 
-def test_a_zone_with_several_meanings_needs_the_flag():
-    with pytest.raises(ValueError, match=r"several zones.*--timezone"):
-        TimeReader().from_text("2021-04-13 08:00 CST")
+def test_a_zone_with_several_meanings_needs_the_flag(read):
+    for zone in (None, "UTC"):
+        with pytest.raises(ValueError, match=r"several zones.*--timezone"):
+            TimeReader(zone).from_text("2021-04-13 08:00 CST")
+    assert read(timed(T5, header="time..UTC.8.")).refused("several zones")
+    assert read(timed(T5, header="time (Eastern)")).said("'eastern' in the header")
 
 
 @pytest.mark.parametrize(

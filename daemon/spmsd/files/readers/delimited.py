@@ -13,6 +13,7 @@ from spmsd.files.readers.lines import MAX_LINE_CHARACTERS, Line, lines_of
 
 # Decimal commas are why the comma comes after the others.
 DELIMITERS = "\t;|,\uff0c\uff1b"
+TOO_LONG = f"the line is longer than the limit of {MAX_LINE_CHARACTERS:,} characters"
 _PADDING = " \t\u00a0\u3000\u202f\ufeff\u200b\x1a\0"
 _HEAD_LINES = 300
 _HEAD_CHARACTERS = 2**19
@@ -43,7 +44,9 @@ def head_lines(path: Path, encoding: str | None = None) -> list[Line]:
 
 def guess_delimiter(lines: list[Line]) -> str:
     """The first that most lines have, outside quotes; else a space."""
-    bare = [re.sub(r'"[^"]*"', "", line.text[:4096]).strip() for line in lines[-50:]]
+    # Titles and remarks have other marks than the rows, which begin with a number.
+    rows = [line for line in lines if re.match(r'[\s"+-]*\d', line.text)] or lines
+    bare = [re.sub(r'"[^"]*"', "", line.text[:4096]).strip() for line in rows[-50:]]
     for mark in DELIMITERS:
         if 2 * sum(mark in text for text in bare) > len(bare):
             return mark
@@ -61,8 +64,7 @@ def rows_of(lines: Iterable[Line], delimiter: str) -> Iterator[Row]:
             ahead.extend(itertools.islice(source, _MOST_LINES_IN_A_CELL - len(ahead)))
             line, cells = _closed_or_stray(line, ahead, delimiter)
         if line.too_long:
-            fault = f"the line is longer than the limit of {MAX_LINE_CHARACTERS:,} characters"
-            yield Row(number, cells, line.end_byte, line.ended, fault)
+            yield Row(number, cells, line.end_byte, line.ended, TOO_LONG)
         elif any(cells):
             yield Row(number, cells, line.end_byte, line.ended)
 

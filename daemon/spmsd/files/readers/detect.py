@@ -56,6 +56,7 @@ WORKBOOK = Format("archive", "workbook", unpack=workbooks.unpack)
 
 _BY_MAGIC = {b"MATLAB ": SSSDA, b"SQLite format 3": JOURNAL, b"PAR1": PARQUET}
 _CLOSED_ARCHIVES = {b"7z\xbc\xaf": "7z", b"Rar!\x1a": "RAR", b"\xfd7zXZ": "xz", b"\x28\xb5\x2f\xfd": "Zstandard"}
+_MOST_NULS_IN_TEXT = 3
 # TofDaq puts a block of its own before the HDF5 signature.
 _HDF5_OFFSETS = (0, *(2**power for power in range(9, 16)))
 
@@ -103,7 +104,11 @@ def _text_format(path: Path, head: bytes, settings: ReadingSettings, is_named: b
         raise NotData(f"it is {other[1]}; convert it to mzML 1.1" if other else "it is XML or HTML, but no mzML")
     if text.startswith("{") and (should_be_data(path) or re.search('"(pos|neg|seq)"', text)):
         return JSON_LINES
-    if "\0" in text.rstrip("\0")[:1024]:
+    if path.suffix.lower() == ".jsonl":
+        if text.startswith("["):
+            raise Damaged("it is one JSON list; write each particle as an object on a line of its own")
+        return JSON_LINES
+    if text.rstrip("\0")[:1024].count("\0") > _MOST_NULS_IN_TEXT:
         if should_be_data(path):
             raise Damaged(f"its content is not that of a {path.suffix} file")
         raise NotData("its content is of no known format")

@@ -74,7 +74,7 @@ def _read_at_once(path: Path, first_line: int, delimiter: str) -> Floats | None:
 def _read_by_line(rows: Iterator[Row], first_line: int, mark: str) -> Floats:
     values = array("d")
     for row in rows:
-        if row.line < first_line or row.cells[0].startswith("#"):
+        if row.line < first_line or (row.cells[0].startswith("#") and not any(map(is_number, row.cells))):
             continue
         try:
             numbers = [parse_number(cell, mark) for cell in row.cells[:4] if cell]

@@ -150,6 +150,8 @@ def _whole_or_in_parts(
                 on_damage(str(files[0]), item.cause)
             elif not (is_cut_short and isinstance(item, Item) and item.may_grow):
                 yield item
+    except NotData as error:
+        options.notes.say(f"passed over {files[0].name}: {error}")
     except Damaged as error:
         if len(files) == 1:
             on_damage(str(files[0]), str(error))

@@ -38,6 +38,13 @@ def looks_like_masses(positions: Floats) -> bool:
     return bool(in_order and is_near and np.ptp(np.abs(steps)) > 0.5 and np.abs(positions).max() < _LARGEST_MZ)
 
 
+def may_be_sticks(positions: Floats, signal: Floats) -> bool:
+    """Rising masses that either skip some, or have zeros. A count of rows does neither."""
+    steps = np.diff(positions)
+    has_gaps = len(steps) == 1 or np.ptp(steps) > 0.5 or (signal == 0).mean() > 0.3
+    return bool((steps > 0).all() and has_gaps and np.abs(positions).max() < _LARGEST_MZ)
+
+
 def as_trace(positions: Floats, signal: Floats, unit: str) -> dict[str, Any]:
     """The keys of a spectrum, for samples of which `is_trace` holds."""
     positions = np.abs(positions) if unit == "mz" else positions

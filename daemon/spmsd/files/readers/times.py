@@ -1,12 +1,13 @@
 """From a time as it is written to Unix seconds."""
 
 import re
+import unicodedata
 from collections.abc import Callable
 from datetime import datetime, tzinfo
 
 from spmsd.files.readers.settings import DateOrder as DateOrder
 from spmsd.files.readers.time.dates import parse_wall_time, tidied
-from spmsd.files.readers.time.zones import UnclearZone, parse_zone, split_zone, written_zone
+from spmsd.files.readers.time.zones import UnclearZone, may_stand_for, parse_zone, split_zone, written_zone
 from spmsd_client._support.errors import UserError
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:\d\d)?", re.ASCII)
@@ -45,15 +46,15 @@ class TimeReader:
                 return datetime.fromisoformat(text)
             except ValueError as error:
                 raise ValueError(f"{text!r} is not a date and time: {error}") from None
-        wall_time, zone = split_zone(tidied(text[:200]))
-        return parse_wall_time(wall_time, order).replace(tzinfo=self.zone_written_as(zone) if zone else None)
+        wall_time, zone = split_zone(unicodedata.normalize("NFKC", text[:200]).replace("\u2212", "-").strip())
+        return parse_wall_time(tidied(wall_time), order).replace(tzinfo=self.zone_written_as(zone) if zone else None)
 
     def zone_written_as(self, name: str) -> tzinfo:
         try:
             return written_zone(name)
         except UnclearZone as error:
-            if self.zone is None:
-                raise UnclearZone(f"{error}; give --timezone, such as Asia/Shanghai or America/Chicago") from None
+            if self.zone is None or not may_stand_for(name, self.zone):
+                raise UnclearZone(f"{error}; give the one that is meant as --timezone, such as Asia/Shanghai") from None
             return self.zone
 
     def instants_of(self, moment: datetime) -> tuple[float, float]:

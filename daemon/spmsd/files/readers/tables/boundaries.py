@@ -6,11 +6,13 @@ from collections.abc import Iterable, Iterator
 from contextlib import closing
 
 from spmsd.files.readers.delimited import Row
-from spmsd.files.readers.numerals import is_missing
+from spmsd.files.readers.numerals import is_missing, rough_number
 from spmsd.files.readers.tables.layout import Layout
 
 # A spreadsheet's merged cells leave these empty for several particles, and the others within one only.
 _CARRIED_ON = ("source", "run", "date", "zone")
+# A float tells no more apart.
+_MOST_DIGITS = 15
 
 # The cells that describe a particle, by meaning.
 Key = dict[str, str]
@@ -33,11 +35,19 @@ class Boundaries:
         is_first = self._last_cells is None
         self._last_cells = own
         given = {meaning: cell for meaning, cell in zip(self._meanings, own, strict=True) if not is_missing(cell)}
-        if not is_first and all(self.key.get(meaning, cell) == cell for meaning, cell in given.items()):
-            self.key.update(given)
+        if not is_first and all(_are_same(self.key.get(meaning, cell), cell) for meaning, cell in given.items()):
+            self.key.update(given | self.key)
             return False
         self.key = {meaning: self.key[meaning] for meaning in _CARRIED_ON if meaning in self.key} | given
         return True
+
+
+def _are_same(one: str, other: str) -> bool:
+    """1 and 1.0 are."""
+    if one == other or (len(one) == len(other) and (one + other).isascii() and (one + other).isdigit()):
+        return one == other
+    number = rough_number(one) if max(len(one), len(other)) <= _MOST_DIGITS else None
+    return number is not None and number == rough_number(other)
 
 
 def regrouped(rows: Iterable[Row], layout: Layout) -> Iterator[Row]:

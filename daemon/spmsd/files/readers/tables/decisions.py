@@ -1,10 +1,11 @@
 """What is decided about a table once it is surveyed. Each guess is said, and what has two sane readings is refused."""
 
-import re
 from dataclasses import dataclass
 
 from spmsd.files.readers.items import NotData, ReadOptions
+from spmsd.files.readers.tables import title
 from spmsd.files.readers.tables.finding import Table
+from spmsd.files.readers.tables.headers import letters_of
 from spmsd.files.readers.tables.layout import Layout
 from spmsd.files.readers.tables.polarity import AS_FATES, Polarities
 from spmsd.files.readers.tables.size_column import SizeSpelling
@@ -17,7 +18,6 @@ _MARKS = {"point": ".", "comma": ","}
 _ENOUGH_ROWS = 20
 # A spectrum with so many rows is a trace, whose m/z may repeat in its last digit.
 _ROWS_OF_A_TRACE = 1000
-_ZONE_IN_TITLE = re.compile(r"(?:time ?zone|times? (?:are |is )?(?:given )?in|时区)\W*(.{1,40})", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -54,15 +54,17 @@ def decide(table: Table, survey: Survey, options: ReadOptions) -> Decisions:
     layout = survey.layout
     order = survey.order
     has_number = "particle" in layout.columns
-    if layout.peaks and not has_number and order.particles == order.rows >= _ENOUGH_ROWS:
+    if layout.peaks and not has_number and order.particles == order.rows > 2 and _may_be_no_mz(layout):
         raise NotData("each row has a time of its own, so it is a time series and holds no spectra")
     position_mark, signal_mark = _marks(table, survey, options)
     times = None
     if layout.has_time:
-        zone_in_title = _ZONE_IN_TITLE.search(table.title)
-        times = survey.times.decide(table.path, options, layout.is_own, zone_in_title[1] if zone_in_title else "")
+        times = survey.times.decide(table.path, options, layout.is_own, title.zone_in(table.title))
     sizes = survey.sizes.decide(options.settings.size_unit, signal_mark, layout.is_own, say)
     polarities = AS_FATES if table.is_pkl else survey.polarities.decide(table.path, options)
+    if polarities.column is None and not polarities.otherwise and (stated := title.polarity_in(table.title)):
+        say(f"the polarity is {stated} by its title; --polarity overrules")
+        polarities = polarities._replace(otherwise=stated)
     if polarities.column is None and polarities.otherwise is None:
         _refuse_two_polarities(layout, order)
         polarities = polarities._replace(otherwise=options.polarity_of_file(table.path))
@@ -85,6 +87,12 @@ def decide(table: Table, survey: Survey, options: ReadOptions) -> Decisions:
     return decisions
 
 
+def _may_be_no_mz(layout: Layout) -> bool:
+    """A `mass` may be that of the aerosol, and a `channel` one of a counter."""
+    header = layout.headers[layout.peaks[0].position]
+    return header.is_weak or letters_of(header.text).startswith(("mas", "质量"))
+
+
 def _marks(table: Table, survey: Survey, options: ReadOptions) -> tuple[str, str]:
     """Of positions, and of areas and heights."""
     if options.settings.decimal:
@@ -94,7 +102,10 @@ def _marks(table: Table, survey: Survey, options: ReadOptions) -> tuple[str, str
     if "position" not in shown and is_by_mass and (seen := survey.open_marks["position"]):
         # No ion is thousands of Th, so in 22,989 the comma is the decimal mark.
         shown["position"] = max(".,", key=seen.__getitem__)
-    any_shown = next(iter(shown.values()), None) or survey.sizes.shown_mark()
+    any_shown = next(iter(shown.values()), None)
+    # Semicolons go with decimal commas, whatever one column has.
+    if any_shown is None and (survey.sizes.shown_mark(), table.delimiter) != (".", ";"):
+        any_shown = survey.sizes.shown_mark()
     open_marks = survey.open_marks["position"] + survey.open_marks["signal"]
     if any_shown is None and (open_marks[","] or (open_marks["."] and table.delimiter == ";")):
         example = "1,234" if open_marks[","] else "1.234"
@@ -135,7 +146,9 @@ def _tell_columns(table: Table, decisions: Decisions, options: ReadOptions) -> N
     if "size" in layout.columns:
         meanings[layout.columns["size"]] = f"size in {decisions.sizes.unit or 'nm'}"
     left_out = [
-        header.text[:40] for index, header in enumerate(layout.headers) if header.text and index not in meanings
+        header.text[:40] or f"number {index + 1}"
+        for index, header in enumerate(layout.headers)
+        if index not in meanings and (header.text or (layout.masses and index))
     ]
     if left_out and not layout.is_own:
         names = ", ".join(left_out[:12]) + (f" and {len(left_out) - 12} more" if len(left_out) > 12 else "")

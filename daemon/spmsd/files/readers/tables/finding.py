@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from spmsd.files.readers.delimited import DELIMITERS, Row, cells_of, guess_delimiter, head_lines, rows_of
+from spmsd.files.readers.delimited import DELIMITERS, TOO_LONG, Row, cells_of, guess_delimiter, head_lines, rows_of
 from spmsd.files.readers.items import NotData
 from spmsd.files.readers.lines import Line, head_of, lines_of
 from spmsd.files.readers.numerals import is_missing, is_number, rough_number
 from spmsd.files.readers.settings import ColumnNames, ReadingSettings
-from spmsd.files.readers.spectrum_shape import is_trace, looks_like_masses
+from spmsd.files.readers.spectrum_shape import is_trace, looks_like_masses, may_be_sticks
 from spmsd.files.readers.tables.headers import Header, is_unit, read_header
 from spmsd.files.readers.tables.layout import Layout, PeakColumns, column_named, layout_of
 from spmsd_client._support.errors import Damaged
@@ -201,17 +201,23 @@ def _without_header(path: Path, head: list[Line], settings: ReadingSettings, is_
         sound = [pair for pair in pairs if len(pair) == 2 and None not in pair]
         # A header that we do not know names other things, for all we can tell.
         has_other_header = first > 0 and len(rows[first - 1].cells) == width and not is_named
-        if len(sound) < max(0.9 * len(pairs), 3) or has_other_header:
+        if len(sound) < max(0.9 * len(pairs), 2 if is_named else 3) or has_other_header:
             return None
         masses, signal = np.array(sound).T
-        if not (is_trace(masses, "mz") or looks_like_masses(masses)) or signal.max() <= 0:
+        is_spectrum = (
+            is_trace(masses, "mz") or looks_like_masses(masses) or (is_named and may_be_sticks(masses, signal))
+        )
+        if not is_spectrum or signal.max() <= 0:
             return None
         layout = Layout([Header("")] * width, peaks=[PeakColumns("mz", 0, 1)])
-    return Table(path, settings.encoding, delimiter, layout, before)
+    title = "\n".join(line.text[:300] for line in head if line.number <= before.number)
+    return Table(path, settings.encoding, delimiter, layout, before, title)
 
 
 def _why_not(head: list[Line], names: ColumnNames, is_named: bool) -> Damaged:
     for line in head[:40]:
+        if line.too_long:
+            return Damaged(f"line {line.number}: {TOO_LONG}")
         for delimiter in _delimiters_in(line.text):
             cells = _header_cells(line.text[:4096], delimiter)
             if delimiter != " " and (lacking := layout_of(cells, names).lacks()):

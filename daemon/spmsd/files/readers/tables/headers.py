@@ -8,7 +8,7 @@ from typing import NamedTuple
 # For each meaning its headers, in lower case and with letters and digits alone. An earlier one goes before a later.
 _NAMES = {
     "particle": "particle particleid particlenumber particleno partid partno partnum pid seq particles hit hitid "
-    "hitnumber shot shotnumber partikel partikelnummer particule "
+    "hitnumber hitno shot shotnumber teilchen partikel partikelnummer particule "
     "颗粒 颗粒编号 颗粒物编号 颗粒序号 颗粒号 粒子 粒子编号",
     "time": "time datetime timestamp dateandtime unixtime posixtime epoch datenum utc zeit uhrzeit "
     "zeitstempel heure hora 时间 采样时间 采集时间 日期时间 时刻 北京时间",

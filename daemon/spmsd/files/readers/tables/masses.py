@@ -4,12 +4,13 @@ import itertools
 import re
 from typing import NamedTuple
 
+from spmsd.files.readers.numerals import rough_number
 from spmsd.files.readers.tables.headers import POLARITY_WORD, folded
 from spmsd_client._support.errors import Damaged
 
 # As in -97, 97-, mz23, m/z +23, neg_97 and n97; and x_97 or X.97, which MATLAB and R make of -97.
 _MASS = re.compile(
-    r"(?P<word>m[/._]?z|mass|amu|质荷比|[xmpn])?(?P<gap>[ _.:=(]*)(?P<sign>[+-]?) ?"
+    r"(?P<word>m[/._]?z|mass|amu|质荷比|[xmpn])?(?P<gap>[ _.:=(]*)(?P<sign>[+-]|(?<=z)[pn]|) ?"
     r"(?P<mass>\d{1,4}(?:[.,]\d+)?)\)? ?(?P<tail>[+-]|th|amu|_?[pn])?"
 )
 _SURE_WORDS = ("mz", "m/z", "m.z", "m_z", "mass", "amu", "质荷比")
@@ -35,7 +36,7 @@ def read_mass_header(cells: list[str], sides: list[str | None], marked: bool = F
     matches = {}
     polarities: dict[int, str | None] = {}
     for index, cell in enumerate(cells):
-        text = folded(cell[:40]).lstrip("'")
+        text = _plain(folded(cell[:40]).lstrip("'"))
         word = POLARITY_WORD.search(text)
         if parts := _MASS.fullmatch(POLARITY_WORD.sub("", text).removeprefix("area").strip(" _") if word else text):
             matches[index] = parts
@@ -58,6 +59,14 @@ def read_mass_header(cells: list[str], sides: list[str | None], marked: bool = F
     masses = sorted({column.mz for column in columns})
     steps_of_one = sum(later - earlier == 1 for earlier, later in itertools.pairwise(masses))
     return MassHeader([column for column in columns if column.mz], is_marked or steps_of_one >= _LEAST_RUN)
+
+
+def _plain(header: str) -> str:
+    """-97 for what a program writes as -9.7e+01, and a spreadsheet as (97)."""
+    if "e" in header and (number := rough_number(header)) is not None:
+        return f"{number:g}"
+    header = re.sub(r"^(area|intensity)[ _]?(?=m/?z|-)", "", header)
+    return re.sub(r"^\(([\d.,]+)\)$", r"-\1", header)
 
 
 def check_masses(columns: list[MassColumn], cells: list[str]) -> None:

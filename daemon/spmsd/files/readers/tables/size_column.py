@@ -26,7 +26,7 @@ _USUAL_NM = (20.0, 20_000.0)
 _POSSIBLE_NM = (5.0, 100_000.0)
 
 
-def _unit_of(text: str) -> str | None:
+def unit_of(text: str) -> str | None:
     return next((unit for unit, spelling in _SPELLINGS.items() if re.search(spelling, folded(text))), None)
 
 
@@ -42,9 +42,9 @@ class SizeSpelling(NamedTuple):
         if is_missing(cell):
             return None
         unit = self.unit
-        if not cell[-1].isdigit() and (parts := _WITH_UNIT.fullmatch(cell)) and _unit_of(parts[2]):
+        if not cell[-1].isdigit() and (parts := _WITH_UNIT.fullmatch(cell)) and unit_of(parts[2]):
             cell = parts[1]
-            unit = _unit_of(parts[2])
+            unit = unit_of(parts[2])
         return self.scaled(parse_number(cell, self.mark), unit)
 
     def scaled(self, value: float, unit: str | None) -> float | None:
@@ -59,7 +59,7 @@ class SizeSpelling(NamedTuple):
 
 class SizeColumn:
     def __init__(self, header_unit: str = "") -> None:
-        self._header_unit = _unit_of(header_unit)
+        self._header_unit = unit_of(header_unit)
         self._sample = Sample()
 
     def observe(self, cell: str) -> None:

@@ -12,10 +12,11 @@ from spmsd.files.readers.tables.size_column import SizeColumn
 from spmsd.files.readers.time.column import TimeColumn, joined_time
 
 _MINUS_SIGNS = ("-", "\u2212", "\u2013", "\uff0d")
-_ENOUGH_MARKS = 200
+# A later cell with the other mark is refused, so that not all need to be looked at.
+_ENOUGH_MARKS = 5000
 _MOST_KEYS = 400_000
 # So many rows show well enough how the masses are ordered.
-_ROWS_WITH_MASSES = 50_000
+_ROWS_WITH_MASSES = 20_000
 _MOST_PLACES_KEPT = 1024
 
 
@@ -34,7 +35,7 @@ def time_text(key: Key) -> str:
         date = f"{year}-{month}-{day}" if year else day
         text = joined_time(date, f"{hour or 0}:{minute or 0}:{second or 0}")
     else:
-        text = joined_time(key.get("date", ""), key.get("time", ""))
+        text = joined_time(key.get("date", ""), key["time"]) if "time" in key else ""
     return f"{text} {key['zone']}" if "zone" in key and not is_number(text) else text
 
 
@@ -142,7 +143,7 @@ class Survey:
         self.polarities.observe(cells, mz)
 
     def _note_marks(self, cells: list[str]) -> None:
-        for kind, indexes in self._unsettled.items():
+        for kind, indexes in list(self._unsettled.items()):
             for index in indexes:
                 cell = cells[index]
                 if cell.isdigit() or not cell:
@@ -151,5 +152,5 @@ class Survey:
                     self.marks[kind][mark] += 1
                 elif is_number(cell):
                     self.open_marks[kind].update(mark for mark in ".," if mark in cell)
-            if indexes and self.marks[kind].total() > _ENOUGH_MARKS:
-                self._unsettled[kind] = []
+            if self.marks[kind].total() + self.open_marks[kind].total() > _ENOUGH_MARKS:
+                del self._unsettled[kind]

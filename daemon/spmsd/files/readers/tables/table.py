@@ -12,6 +12,7 @@ from spmsd.files.readers.delimited import Row
 from spmsd.files.readers.items import Item, ReadOptions, Skipped
 from spmsd.files.readers.numerals import is_missing, is_number, whole_number
 from spmsd.files.readers.settings import ColumnNames
+from spmsd.files.readers.tables import title
 from spmsd.files.readers.tables.boundaries import Boundaries, Key, regrouped
 from spmsd.files.readers.tables.decisions import Decisions, counts_rows, decide
 from spmsd.files.readers.tables.finding import Table, find_table, turned_rows
@@ -88,17 +89,25 @@ class TableReader:
             fields["time"] = hours.unix_s(particle.first.end_byte, moment) if isinstance(moment, datetime) else moment
             self._mind_the_clock(fields["time"])
         elif with_time:
-            fields["time"] = self._options.time_of_file(self._table.path)
+            fields["time"] = self._time_of_table(decisions.layout)
         fields["size_nm"] = decisions.sizes.size_nm(key.get("size", ""))
         if "particle" in key:
             number = whole_number(key["particle"])
             fields["meta"] = {"particle": key["particle"] if number is None else number}
         elif decisions.layout.is_one_spectrum:
             fields["meta"] = {"file": self._table.path.name}
+            fields["size_nm"] = title.size_nm_in(self._table.title, decisions.sizes)
         # The first row stays the same as more are written, but that of a trace is the same in many files.
         is_telling = key and not any("trace" in spectrum for spectrum in spectra.values())
         written = particle.first.cells if is_telling else (particle.first.cells, spectra)
         return Item(fields | spectra, self._place(particle.first), written=written)
+
+    def _time_of_table(self, layout: Layout) -> float:
+        path = self._table.path
+        if layout.is_one_spectrum and (stated := title.time_in(self._table.title, self._options.times)) is not None:
+            self._options.notes.say("its time is taken from its title", path)
+            return stated
+        return self._options.time_of_file(path)
 
     def _mind_the_clock(self, time: float) -> None:
         if self._last_time is not None and _CLOCK_CHANGE_S[0] < self._last_time - time <= _CLOCK_CHANGE_S[1]:
@@ -110,7 +119,11 @@ class TableReader:
 
     def _rows(self, layout: Layout, start: Place = _START) -> Iterator[Row]:
         rows = self._table.rows(start.byte, start.line) if self._turned is None else self._turned
-        return _fitted(rows, layout, self._table.delimiter)
+        for row in _fitted(rows, layout, self._table.delimiter):
+            if _is_a_footer(row, layout):
+                self._options.notes.say("a row with no m/z, such as a sum, is left out", self._table.path)
+            else:
+                yield row
 
     def _ordered_rows(self, decisions: Decisions, start: Place = _START) -> Iterator[Row]:
         rows = self._rows(decisions.layout, start)
@@ -215,8 +228,6 @@ def _particles(rows: Iterable[Row], decisions: Decisions, key: Key, side_of: Any
     try:
         for row in rows:
             side = side_of(row.cells) if decisions.directions else ""
-            if _is_a_footer(row, decisions.layout):
-                continue
             if boundaries.begins(row.cells) or particle is None or particle.rows.ends_before(row.cells, side):
                 if particle:
                     yield particle, not row.ended
@@ -240,6 +251,6 @@ def _particles(rows: Iterable[Row], decisions: Decisions, key: Key, side_of: Any
 
 def _is_a_footer(row: Row, layout: Layout) -> bool:
     """A sum under a column of areas, which is no peak of the last particle."""
-    if not layout.peaks or row.cells[layout.peaks[0].position] or len(layout.peaks) > 1 or row.fault:
+    if len(layout.peaks) != 1 or row.cells[layout.peaks[0].position] or row.fault:
         return False
     return not any(row.cells[index] for index in layout.columns.values())

@@ -30,6 +30,7 @@ _SAME_DAYS = timedelta(days=2)
 # No instrument sees as few particles as one in this time, so such day numbers are seconds or a count.
 _LONGEST_USUAL_GAP_DAYS = 0.2
 _UNIT_ADVICE = "say what they count with --time-unit: unix, unix-ms, excel, matlab, igor, or 'seconds since DATE'"
+_NO_ZONE = re.compile(r"|l[st]?t|(local|lokal|当地|本地).*|iso.*|unix.*|.*(yy|hh).*|[nu]s")
 _EPOCH_WORDS = {"excel": "excel", "datenum": "matlab", "matlab": "matlab", "igor": "igor", "labview": "labview"}
 _ORDER_NAMES = {"dmy": "day, month, year", "mdy": "month, day, year", "ymd": "year, month, day"}
 
@@ -100,6 +101,8 @@ class TimeColumn:
             epoch = self._named_epoch(options)
         except ValueError as error:
             raise Damaged(f"in {self._header!r}: {error}") from None
+        if not (zone or epoch or _NO_ZONE.fullmatch(self._unit) or epochs.step_s_of(self._unit)):
+            say(f"{self._unit!r} in the header of its times is no zone that is known; --timezone sets one")
         if any_year or (epoch and options.settings.time_unit):
             years = _ANY_YEAR
         if epoch is None and self._numbers.count > self._text_count:
@@ -213,8 +216,8 @@ def _as_datetime(moment: float | datetime) -> datetime:
 
 def joined_time(day: str, clock: str) -> str:
     """A date and a time of day from two columns. A spreadsheet may hold either as a number."""
-    if not day or not clock or re.search(r"\d[./-]\d+[./-]\d.*:|^\d{9}|[A-Za-z]{3}.*\d:", clock):
-        return clock or day
+    if not day or re.search(r"\d[./-]\d+[./-]\d.*:|^\d{9}|[A-Za-z]{3}.*\d:", clock):
+        return clock
     day = re.sub(r"[ T]00:00(:00)?$", "", day)
     if re.fullmatch(r"\d{5}|7\d{5}", day):
         epoch = epochs.EPOCHS["excel" if len(day) == 5 else "matlab"]

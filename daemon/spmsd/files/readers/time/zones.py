@@ -1,7 +1,7 @@
 """Time zones, in a flag, a header or a cell."""
 
 import re
-from datetime import timedelta, timezone, tzinfo
+from datetime import datetime, timedelta, timezone, tzinfo
 from functools import cache
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -11,19 +11,20 @@ _ABBREVIATIONS = {
     **dict.fromkeys(("CET", "MEZ", "WEST"), 1),
     **dict.fromkeys(("CEST", "MESZ", "EET", "SAST"), 2),
     **dict.fromkeys(("EEST", "MSK"), 3),
-    **dict.fromkeys(("BJT", "HKT", "SGT", "AWST", "北京时间", "北京时", "BEIJING"), 8),
+    **dict.fromkeys(("BJT", "HKT", "SGT", "AWST", "北京时间", "北京时", "中国标准时间", "BEIJING"), 8),
+    "CHINA STANDARD TIME": 8,
     **dict.fromkeys(("JST", "KST"), 9),
     **{"AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13, "HST": -10, "AKST": -9, "AKDT": -8},
     **{"PST": -8, "PDT": -7, "MST": -7, "MDT": -6, "CDT": -5, "EST": -5, "EDT": -4},
 }
 # Each stands for several zones, such as China's and America's Central time.
-_AMBIGUOUS = ("CST", "IST", "BST", "AST")
+_AMBIGUOUS = {"CST": (8, -6, -5), "IST": (5.5, 2, 1), "BST": (1, 6, 8), "AST": (-4, 3)}
 _OFFSET = r"[+-]\s?\d{1,2}(?::?\d\d|\.5)?"
 _LETTERS = "|".join(sorted([*_ABBREVIATIONS, *_AMBIGUOUS], key=len, reverse=True))
-_REGION = r"(?:Africa|America|Antarctica|Arctic|Asia|Atlantic|Australia|Europe|Indian|Pacific)/[A-Za-z_/-]+"
+_REGION = r"(?:Africa|America|Antarctica|Arctic|Asia|Atlantic|Australia|Europe|Indian|Pacific|US)/[A-Za-z_/-]+"
 # With a digit but no sign it is an offset that a program has mangled, and must not pass for UTC.
 _NAMED = re.compile(
-    rf"(?<![A-Za-z])(?:(?:UTC|GMT)\s?(?:{_OFFSET}|[._]?\d+)|{_REGION}|{_LETTERS})(?![A-Za-z])", re.IGNORECASE
+    rf"(?<![A-Za-z])(?:(?:UTC|GMT)\s?(?:{_OFFSET}|[._]?\d{{1,4}})|{_REGION}|{_LETTERS})(?![A-Za-z])", re.IGNORECASE
 )
 _BARE_OFFSET = re.compile(rf"(?:\d:\d\d(?:[.,]\d+)?|T\d{{6}}|[AP]M)\s?({_OFFSET})(?:\s[A-Z]+)?$")
 
@@ -49,10 +50,18 @@ def written_zone(name: str) -> tzinfo:
     return _abbreviated(name) if name.upper() in _ABBREVIATIONS else parse_zone(name)
 
 
+def may_stand_for(name: str, zone: tzinfo) -> bool:
+    """Whether a name that has several meanings, such as CST or UTC8, has this one."""
+    digits = re.sub(r"\D", "", name)
+    hours = (int(digits), -int(digits)) if digits else _AMBIGUOUS[name.upper()]
+    offsets = {zone.utcoffset(datetime(2021, month, 1)) for month in (1, 7)}
+    return any(timedelta(hours=east) in offsets for east in hours)
+
+
 def split_zone(text: str) -> tuple[str, str | None]:
     """A time without its zone, and the zone as it is written."""
-    # JavaScript adds a name in brackets after the offset.
-    text = re.sub(r"(?<=\d{4}) \([^)]*\)$", "", text)
+    # JavaScript and Java add a name in brackets after the offset.
+    text = re.sub(r"(?<=[+-]\d{4}) \([^)]*\)$|(?<=[+-]\d\d:\d\d)\[.*\]$", "", text)
     if found := _BARE_OFFSET.search(text):
         return text[: found.start(1)].strip(), found[1]
     if found := _NAMED.search(text):
