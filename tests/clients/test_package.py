@@ -22,7 +22,7 @@ def test_the_wire_and_the_helpers_load_no_socket():
 
 
 def test_a_chinese_name_passes_a_western_pipe():
-    code = r"from spmsd_client._support.logs import tolerate_any_text; tolerate_any_text(); print('\xe9 \u9897')"
+    code = r"from spmsd_client._support.text import tolerate_any_text; tolerate_any_text(); print('\xe9 \u9897')"
     assert printed(code, PYTHONIOENCODING="cp1252") == b"\xe9 \\u9897"
 
 

@@ -1,6 +1,5 @@
 """Logging: JSON lines for a journal or a file, plain lines for a person at a terminal."""
 
-import io
 import logging
 import sys
 import time
@@ -11,13 +10,6 @@ import structlog
 from spmsd_client._support.text import printable
 
 log: Any = structlog.get_logger()
-
-
-def tolerate_any_text() -> None:
-    """A pipe on Windows has a narrow encoding such as cp1252. What it cannot hold is then spelled out."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
 
 
 def configure_logging() -> None:

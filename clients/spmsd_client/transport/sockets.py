@@ -9,9 +9,7 @@ from zmq.utils.monitor import recv_monitor_message
 
 from spmsd_client._support.errors import UserError
 from spmsd_client._support.logs import log
-from spmsd_client.transport.addresses import is_local as is_local
-from spmsd_client.transport.addresses import is_loopback as is_loopback
-from spmsd_client.transport.addresses import numeric_endpoint
+from spmsd_client.transport.addresses import is_local, numeric_endpoint
 from spmsd_client.transport.keys import ClientKeys, ServerKeys
 
 Socket = zmq.Socket[bytes]

@@ -50,6 +50,36 @@ def test_a_real_run_copied_slowly_arrives_once_across_a_restart(station, tmp_pat
     assert min(p["time"] for p in published) == time.mktime((2015, 12, 5, 12, 23, 53, 0, 0, -1))
 
 
+def test_the_misses_of_a_real_run_count_once_across_restarts_and_a_second_feeding(station):
+    folder = shared("data/atofms-seaspray")
+
+    def counted(particles, misses):
+        wait_for(lambda: station.ask("status")["totals"]["published"] >= particles)
+        wait_for(lambda: station.ask("hit_rate", window=3600, source=source)["misses"] >= misses)
+        return station.ask("status")["totals"]["published"], station.ask("hit_rate", window=3600, source=source)[
+            "misses"
+        ]
+
+    source = folder.name
+    station.start(own_sender=False, backfill=True)
+    feeder = follow(station, folder, "--timezone=UTC", "--settle=0.5", "--rate=100")
+    station.wait("particle", 100)
+    feeder.kill()
+    feeder = follow(station, folder, "--timezone=UTC", "--settle=0.5", "--rate=100")
+    station.wait("particle", 300)
+    station.daemon.stop()
+    station.start(own_sender=False, backfill=True)
+    assert counted(500, 3163) == (500, 3163)
+    assert station.ask("status")["instrument"] == "atofms"
+    feeder.stop()
+
+    source = "fed twice"
+    for _ in range(2):
+        assert station.run("feed", folder, "--bind", station.input, "--source", source).wait() == 0
+    wait_for(lambda: station.ask("status")["counters"]["repeated"] >= 500)
+    assert counted(1000, 3163) == (1000, 3163)
+
+
 def test_through_random_events_and_restarts_each_particle_is_stored_once(station, tmp_path):
     chance = random.Random(12)
     folder = ChangingFolder(tmp_path / "instrument", chance, (".jsonl", ".msgpack"), most_at_once=40)

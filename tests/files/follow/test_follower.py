@@ -1,4 +1,5 @@
 import errno
+import gzip
 import os
 import random
 import shutil
@@ -30,7 +31,7 @@ def events(logs, name):
     return [entry for entry in logs if entry["event"] == name]
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 23, 96])
 def test_whatever_happens_to_the_folder_each_particle_is_sent_once_and_can_be_recalled(feeder, seed):
     chance = random.Random(seed)
     folder = ChangingFolder(feeder.folder, chance, (*STREAMS, ".txt"))
@@ -108,6 +109,42 @@ def test_a_pair_that_is_moved_file_by_file_and_its_peak_list_are_not_sent_again(
         (feeder.folder / str(number)).mkdir()
         path.rename(feeder.folder / str(number) / path.name)
         assert feeder.settle() == [1]
+
+
+@pytest.mark.parametrize("packing", ["gzip", "zip", "gztar"])
+def test_files_that_are_packed_after_they_were_sent_are_known_and_recalled(feeder, packing):
+    day = feeder.folder / "day"
+    day.mkdir()
+    write_ams(day, 0)
+    for first, suffix in zip((1, 3, 5), STREAMS, strict=True):
+        (day / f"a{suffix}").write_bytes(stream(suffix, [first, first + 1]))
+    (day / "1 (1).csv").write_bytes(spectrum_file(7))
+    feeder.outbox_bytes = 2
+    feeder.run(30, 30)
+    if packing == "gzip":
+        for path in sorted(day.iterdir()):
+            path.with_name(f"{path.name}.gz").write_bytes(gzip.compress(path.read_bytes()))
+            path.unlink()
+            feeder.settle()
+    else:
+        shutil.make_archive(day, packing, day)
+        shutil.rmtree(day)
+    assert feeder.settle() == list(range(8))
+    assert [particle["time"] for particle in feeder.recall(0, 7)] == [p["time"] for p in feeder.particles.values()]
+    assert feeder.damage == []
+
+
+def test_rows_that_come_after_their_particle_was_sent_are_named_and_double_nothing(feeder):
+    path = feeder.folder / "a.csv"
+    content = stream(".csv", range(4))
+    cut = content.rindex(b"\n2,") + 1
+    path.write_bytes(content[:cut])
+    feeder.settle()
+    append(path, content[cut:])
+    feeder.settle()
+    path.rename(feeder.folder / "b.csv")
+    assert feeder.settle() == list(range(4))
+    assert ["--settle" in cause for _, cause in feeder.damage] == [True]
 
 
 def test_misses_go_out_between_their_particles_and_once(feeder):

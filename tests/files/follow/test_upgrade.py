@@ -1,4 +1,5 @@
 import errno
+import hashlib
 import shutil
 import sqlite3
 from contextlib import closing
@@ -65,3 +66,11 @@ def test_bookmarks_of_a_newer_release_are_refused(upgraded):
         connection.execute("PRAGMA user_version = 99")
     with pytest.raises(UserError, match="newer spmsd"):
         upgraded.run()
+
+
+def test_the_digests_that_bookmarks_hold_stay_as_they_are(feeder):
+    """If a reader changes what identifies a particle, files that are moved after an upgrade are sent again."""
+    write_old_folder(feeder.folder)
+    feeder.settle()
+    digests = feeder.parts.database.all("SELECT digest FROM known WHERE seq IS NOT NULL ORDER BY digest")
+    assert hashlib.sha256(b"".join(digest for (digest,) in digests)).hexdigest()[:16] == "bd59dea265268d17"

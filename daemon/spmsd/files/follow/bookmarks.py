@@ -111,14 +111,11 @@ class Bookmarks:
         lost_file_at = max(self._block_lost_file_at.get(block, -math.inf), self._first_read_through_at)
         return self._read_through_at < lost_file_at + MOVE_TAKES_S
 
-    def add_particle(self, digests: list[bytes], particle_time: float, body: bytes) -> Known:
-        """`body` must have the number `next_seq`."""
-        known = Known(self.next_seq, particle_time)
+    def add_particle(self, body: bytes) -> int:
+        """`body` must have the number `next_seq`, which is returned. Remember its digests before the next commit."""
         self._add_message(self.next_seq, body)
         self.next_seq += 1
-        for digest in digests:
-            self.remember(digest, known)
-        return known
+        return self.next_seq - 1
 
     def add_miss(self, body: bytes) -> None:
         """`body` must have the number `next_miss_seq`."""

@@ -42,6 +42,8 @@ class FileReading:
     is_derived: bool = False
     is_complete: bool = False
     known_count: int = 0
+    # It has only grown, but must be read from its start.
+    _is_read_again: bool = False
 
     def turns(self) -> Generator[Turn, None, None]:
         """Going on after a turn takes its particle. Raises Damaged and OSError."""
@@ -50,30 +52,26 @@ class FileReading:
     def _one_particle(self) -> Generator[Turn, None, None]:
         digests = {path: file_digest(self.root / path) for path in self.files}
         new = [path for path, digest in digests.items() if not self.bookmarks.known(digest)]
-        self.known_count = int(not new)
-        if new:
-            if self.format.timed_by_mtime:
-                yield Turn(self.files[new[0]].status.st_mtime)
-            records = list(records_of([self.root / path for path in new], self.format, self.options, Place()))
-            if not self._is_unchanged():
-                return
-            if not records:
-                raise Damaged("it holds no particle")
-            item = records[0].item
-            must_wait = self._must_wait(item)
-            yield Turn(_time_of(item), must_wait)
-            if must_wait:
-                return
-            # A copy of it may have had its turn meanwhile.
-            if not all(self.bookmarks.known(digests[path]) for path in new):
-                self._take(item, [digests[path] for path in new], new)
-        if not (new or self._is_unchanged()):
+        if new and self.format.timed_by_mtime:
+            yield Turn(self.files[new[0]].status.st_mtime)
+        records = list(
+            records_of([self.root / path for path in new], self.format, self.options, Place()) if new else ()
+        )
+        if not self._is_unchanged():
             return
+        if new and not records:
+            raise Damaged("it holds no particle")
+        self.known_count += not new
+        for record in records:
+            if not (yield from self._take_turn(record, new)):
+                return
         for path, digest in digests.items():
-            mark = self.bookmarks.mark_of(path)
-            if mark and mark.last_digest != digest:
+            known = self.bookmarks.known(digest) or self._known(records[0])
+            if (mark := self.bookmarks.mark_of(path)) and mark.last_digest != digest:
                 self.bookmarks.forget(path)
-            self._note(path, digest, self.bookmarks.known(digest) or Known(), Place(), None)
+            if known:
+                self.bookmarks.remember(digest, known)
+            self._note(path, digest, known, Place(), None)
         self.is_complete = True
 
     def _many(self, path: str) -> Generator[Turn, None, None]:
@@ -81,26 +79,38 @@ class FileReading:
         with closing(self._records_on(path)) as records:
             for record in records:
                 item = record.item
-                known = self.bookmarks.known(record.digest)
-                self.known_count += bool(known and known.seq is not None)
-                if not known and isinstance(item, Skipped) and self._may_be_unfinished(path, item):
+                if isinstance(item, Skipped) and self._may_be_unfinished(path, item):
                     is_complete = False
                     continue
-                if not known:
-                    must_wait = self._must_wait(item)
-                    yield Turn(_time_of(item), must_wait)
-                    if must_wait:
-                        return
-                    known = self.bookmarks.known(record.digest) or self._take(item, [record.digest], [path])
+                if not (yield from self._take_turn(record, [path])):
+                    return
                 if not isinstance(item, Skipped):
-                    self._note(path, record.digest, known, record.place, item.end_byte)
+                    # In a copy that is under way, a known particle may not have all its rows yet.
+                    end_byte = None if self._must_wait(item) else item.end_byte
+                    self._note(path, record.digest, self._known(record), record.place, end_byte)
                 self.bookmarks.commit_if_due()
         self.is_complete = is_complete
+
+    def _take_turn(self, record: Record, paths: list[str]) -> Generator[Turn, None, bool]:
+        """False if the record must wait."""
+        if known := self._known(record):
+            self.known_count += known.seq is not None and not self._is_read_again
+            return True
+        must_wait = self._must_wait(record.item)
+        yield Turn(_time_of(record.item), must_wait)
+        if not must_wait:
+            self._take(record, paths)
+        return not must_wait
+
+    def _known(self, record: Record) -> Known | None:
+        parts = list(map(self.bookmarks.known, record.digests.values()))
+        return parts[0] if all(parts) else None
 
     def _records_on(self, path: str) -> Generator[Record, None, None]:
         """Those after the last one read, if that is still in its place. Else the file is another, and all count."""
         mark = self.bookmarks.mark_of(path)
-        if mark and mark.last_byte and self._may_only_have_grown(path, mark):
+        self._is_read_again = mark is not None and self._may_only_have_grown(path, mark)
+        if mark and mark.last_byte and self._is_read_again:
             with closing(self._records_from(path, Place(mark.last_item, mark.last_byte))) as records:
                 if self._begins_with_last(records, path, mark):
                     yield from records
@@ -120,14 +130,17 @@ class FileReading:
     def _begins_with_last(self, records: Iterator[Record], path: str, mark: FileMark) -> bool:
         with suppress(Damaged):
             for record in itertools.islice(records, 1):
-                if record.digest != mark.last_digest:
-                    return False
-                end_byte = record.item.end_byte
-                if (end_byte or 0) > (mark.last_end_byte or 0) + _LINE_END_BYTES and isinstance(record.item, Item):
-                    self.on_damage(str(self.root / path), "rows came after their particle was sent; raise --settle")
-                self.bookmarks.mark(path, mark._replace(last_end_byte=end_byte))
-                return True
+                if record.digest == mark.last_digest:
+                    self._tell_of_late_rows(record.item, path, mark)
+                    return True
         return False
+
+    def _tell_of_late_rows(self, item: Item | Miss | Skipped, path: str, mark: FileMark) -> None:
+        # While it is the last, half a row of the next particle can look like one of its own.
+        if isinstance(item, Item) and not self._must_wait(item):
+            if mark.last_end_byte and (item.end_byte or 0) > mark.last_end_byte + _LINE_END_BYTES:
+                self.on_damage(str(self.root / path), "rows came after their particle was sent; raise --settle")
+            self.bookmarks.mark(path, mark._replace(last_end_byte=item.end_byte))
 
     def _is_unchanged(self) -> bool:
         return all(stamp_of((self.root / path).stat()) == stamp_of(file.status) for path, file in self.files.items())
@@ -139,23 +152,31 @@ class FileReading:
         may_be_last = skipped.end_byte is None or skipped.end_byte >= self.files[path].status.st_size
         return may_be_last and not self.is_settled
 
-    def _take(self, item: Item | Miss | Skipped, digests: list[bytes], paths: list[str]) -> Known:
-        bookmarks = self.bookmarks
+    def _take(self, record: Record, paths: list[str]) -> None:
+        # A copy of it, or of one polarity, may have had its turn meanwhile.
+        new = {part: digest for part, digest in record.digests.items() if not self.bookmarks.known(digest)}
         try:
-            if isinstance(item, Skipped):
-                raise ValueError(item.cause)
-            if isinstance(item, Miss):
-                body = packed_miss(item, bookmarks.source, run=bookmarks.run, seq=bookmarks.next_miss_seq)
-                wire.decode_miss(body)
-                bookmarks.add_miss(body)
-            elif not self.is_derived:
-                body = packed(item, self.options, source=bookmarks.source, run=bookmarks.run, seq=bookmarks.next_seq)
-                return bookmarks.add_particle(digests, wire.decode_particle(body).time, body)
+            if new:
+                known = self._add(record.item, left_out=record.digests.keys() - new.keys())
+                for digest in new.values():
+                    self.bookmarks.remember(digest, known)
         except (ValueError, TypeError, OverflowError, RecursionError) as error:
-            self._name_damage(digests[0], paths, str(error))
-            return Known()
-        for digest in digests:
-            bookmarks.remember(digest, Known())
+            self._name_damage(record.digest, paths, str(error))
+
+    def _add(self, item: Item | Miss | Skipped, left_out: set[str]) -> Known:
+        bookmarks = self.bookmarks
+        if isinstance(item, Skipped):
+            raise ValueError(item.cause)
+        if isinstance(item, Miss):
+            body = packed_miss(item, bookmarks.source, run=bookmarks.run, seq=bookmarks.next_miss_seq)
+            wire.decode_miss(body)
+            bookmarks.add_miss(body)
+        elif not self.is_derived:
+            if left_out:
+                item = item._replace(content=item.fields() | dict.fromkeys(left_out))
+            body = packed(item, self.options, source=bookmarks.source, run=bookmarks.run, seq=bookmarks.next_seq)
+            time = wire.decode_particle(body).time
+            return Known(bookmarks.add_particle(body), time)
         return Known()
 
     def _name_damage(self, digest: bytes, paths: list[str], cause: str) -> None:
@@ -165,9 +186,9 @@ class FileReading:
             self.bookmarks.remember(named, Known())
             self.on_damage(str(self.root / paths[0]), cause)
 
-    def _note(self, path: str, digest: bytes, known: Known, place: Place, end_byte: int | None) -> None:
+    def _note(self, path: str, digest: bytes, known: Known | None, place: Place, end_byte: int | None) -> None:
         status = self.files[path].status
-        if known.seq is not None:
+        if known and known.seq is not None:
             self.bookmarks.locate(known.seq, path, place)
         self.bookmarks.mark(path, FileMark(None, status.st_size, str(status.st_ino), *place, end_byte, digest))
 

@@ -1,6 +1,7 @@
 """Putting a folder's particles into the outbox as the instrument writes them, each once and in order of time."""
 
 import math
+import re
 import threading
 import time
 from collections.abc import Generator
@@ -16,8 +17,9 @@ from spmsd.files.follow.merging import Candidate, in_order_of_time
 from spmsd.files.follow.outbox import Outbox
 from spmsd.files.follow.scanner import Scanner, Unread
 from spmsd.files.follow.upgrade import Upgrade
-from spmsd.files.readers.detect import detect, grouped, natural_order, should_be_data, without_derived
-from spmsd.files.readers.items import OnDamage, ReadOptions
+from spmsd.files.readers.detect import detect
+from spmsd.files.readers.file_names import grouped, natural_order, should_be_data, without_derived
+from spmsd.files.readers.items import NotData, OnDamage, ReadOptions
 from spmsd.files.readers.reading import cause_of
 from spmsd_client._support.errors import Damaged, UserError
 from spmsd_client._support.logs import LimitedLog, log
@@ -37,6 +39,7 @@ _COARSE_TIME_NS = 10**7
 _TELL_OF_KNOWN_EVERY_S = 60.0
 _SIDECARS_EVERY_S = 10.0
 
+_NUMBER = re.compile(r"\d+")
 _Group = tuple[str, ...]
 
 
@@ -49,7 +52,7 @@ class _Quiet(IntEnum):
     ABANDONED = 3
 
 
-@dataclass
+@dataclass(slots=True)
 class _Attempts:
     """What came of reading a file, or the two of a particle."""
 
@@ -120,7 +123,9 @@ class Follower:
 
     def _attempts_on(self, group: _Group) -> _Attempts:
         files = {path: self.scanner.unread[path] for path in group}
-        attempts = self._attempts.get(group) or _Attempts(files, Candidate(partial(self._turns, group), None))
+        attempts = self._attempts.get(group)
+        if attempts is None:
+            attempts = _Attempts(files, Candidate(partial(self._turns, group), _NUMBER.sub("0", group[0])))
         if attempts.files != files:
             attempts.files = files
             attempts.ended_with = attempts.candidate.next_time = None
@@ -164,7 +169,7 @@ class Follower:
         try:
             yield from self._turns_of_files(group, attempts)
         except Damaged as error:
-            self._note_damage(group, attempts, str(error))
+            self._note_damage(group, attempts, error)
         except FileNotFoundError:
             attempts.retry_at = self.scanner.now + _STILL_S
         except (OSError, UserError) as error:
@@ -174,17 +179,18 @@ class Follower:
         self.bookmarks.commit_if_due()
 
     def _turns_of_files(self, group: _Group, attempts: _Attempts) -> Generator[Turn, None, None]:
-        known = detect(self.root / group[0])
+        known = detect(self.root / group[0], self.options.settings)
         if len(group) > 1 and not known.one_particle:
             self._unpaired.update(group)
             return
-        if known.one_particle and attempts.quiet == _Quiet.GROWING:
-            return
         is_settled = attempts.quiet >= _Quiet.SETTLED
+        if (known.one_particle and attempts.quiet == _Quiet.GROWING) or (known.unpack and not is_settled):
+            attempts.ended_with = attempts.quiet
+            return
         reading = FileReading(
             self.root, attempts.files, known, self.options, self.bookmarks, self.on_damage, is_settled
         )
-        if group[0].lower().endswith(".pkl"):
+        if group[0].lower().endswith((".pkl", ".pkl.gz")):
             reading.is_derived = Path(group[0]).name not in without_derived(self.scanner.names_beside(group[0]))
             # Its traces may be still to come.
             if not self.bookmarks.mark_of(group[0]) and self.scanner.now - attempts.noticed_at < self.settle_s:
@@ -192,7 +198,7 @@ class Follower:
         started_s = time.thread_time()
         yield from reading.turns()
         mark = self.bookmarks.mark_of(group[0])
-        if not known.one_particle and mark and mark.last_end_byte is None:
+        if not known.one_particle and mark and mark.last_byte is None:
             attempts.retry_at = time.monotonic() + min(_REST_FACTOR * (time.thread_time() - started_s), _LONGEST_REST_S)
         self._known_count += reading.known_count if attempts.ended_with is None else 0
         attempts.ended_with = attempts.quiet
@@ -201,12 +207,12 @@ class Follower:
         if reading.is_complete and (is_settled or not is_time_coarse):
             self._finish(group)
 
-    def _note_damage(self, group: _Group, attempts: _Attempts, damage: str) -> None:
+    def _note_damage(self, group: _Group, attempts: _Attempts, error: Damaged) -> None:
         """Half-written looks just like damaged, until the file has long been left alone, or has grown in vain."""
         attempts.ended_with = attempts.quiet
         is_abandoned = attempts.quiet == _Quiet.ABANDONED
-        if damage != attempts.damage:
-            attempts.damage = damage
+        if str(error) != attempts.damage:
+            attempts.damage = str(error)
             attempts.tell_of_damage_at = self.scanner.now + _ABANDONED_SETTLES * self.settle_s
         if len(group) > 1:
             # One polarity's file may be sound.
@@ -215,11 +221,16 @@ class Follower:
         is_untold = attempts.tell_of_damage_at < math.inf
         if is_untold and (is_abandoned or self.scanner.now >= attempts.tell_of_damage_at):
             attempts.tell_of_damage_at = math.inf
-            if should_be_data(Path(group[0])):
-                self.on_damage(str(self.root / group[0]), damage)
+            self._tell_of_damage(self.root / group[0], error)
         if is_abandoned:
             self.bookmarks.note_damage(group[0])
             self._finish(group)
+
+    def _tell_of_damage(self, path: Path, error: Damaged) -> None:
+        if should_be_data(path) or not isinstance(error, NotData):
+            self.on_damage(str(path), str(error))
+        else:
+            self._log.warning("file_passed_over", file=str(path), reason=path.suffix, cause=str(error))
 
     def _finish(self, group: _Group) -> None:
         for path in group:

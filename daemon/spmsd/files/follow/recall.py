@@ -87,7 +87,7 @@ class Recall:
 
     def _search_file(self, search: _Search, path: str, span: Span) -> None:
         try:
-            known = detect(self.root / path)
+            known = detect(self.root / path, self.options.settings)
             search_it = self._search_one_particle if known.one_particle else self._search_many
             is_as_noted = search_it(search, self.root / path, known, span)
         except Damaged:

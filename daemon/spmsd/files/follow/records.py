@@ -24,8 +24,13 @@ class Place(NamedTuple):
 
 class Record(NamedTuple):
     item: Item | Miss | Skipped
-    digest: bytes
+    # Where each polarity has a file of its own, one for each. Else one, under the name "".
+    digests: dict[str, bytes]
     place: Place
+
+    @property
+    def digest(self) -> bytes:
+        return next(iter(self.digests.values()))
 
 
 def stamp_of(status: os.stat_result) -> str:
@@ -34,9 +39,9 @@ def stamp_of(status: os.stat_result) -> str:
 
 
 def file_digest(path: Path) -> bytes:
-    """Of a file that is one particle, or one polarity of it."""
+    """Of a file that is one particle, or one polarity of it. It spares parsing a file that was only moved."""
     with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").digest()[:_DIGEST_BYTES]
+        return hashlib.file_digest(file, lambda: hashlib.blake2b(digest_size=_DIGEST_BYTES)).digest()
 
 
 def records_of(paths: list[Path], known: Format, options: ReadOptions, start: Place) -> Generator[Record, None, None]:
@@ -48,10 +53,13 @@ def records_of(paths: list[Path], known: Format, options: ReadOptions, start: Pl
             for item in items:
                 if isinstance(item, Skipped):
                     # Known by what it follows, as its cause names a line that depends on where the reading began.
-                    digest = digest_of_damage(digest or ascii(item.cause).encode())
+                    digests = {"": digest_of_damage(digest or ascii(item.cause).encode())}
+                elif isinstance(item, Item) and isinstance(item.written, dict):
+                    digests = {part: identity(item._replace(written=own)) for part, own in item.written.items()}
                 else:
-                    digest = identity(item)
-                yield Record(item, digest, place)
+                    digests = {"": identity(item)}
+                yield (record := Record(item, digests, place))
+                digest = record.digest
                 place = Place(place.item + 1, item.end_byte)
     except Damaged as error:
         if isinstance(error.__cause__, OSError) and error.__cause__.errno:

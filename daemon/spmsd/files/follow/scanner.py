@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from spmsd.files.follow.records import stamp_of
-from spmsd.files.readers.detect import is_candidate, should_be_data
+from spmsd.files.readers.file_names import is_candidate, should_be_data
 from spmsd.store.journal.schema import FILE_NAME as JOURNAL_NAME
 from spmsd_client._support.logs import LimitedLog
 
@@ -26,7 +26,7 @@ _SWEEP_EVERY_S = 1.0
 _LONGEST_SWEEP_STEP_S = 0.1
 
 
-@dataclass
+@dataclass(slots=True)
 class Unread:
     """A file that is new or has changed. Times are this process's own, as a share's clock may be off."""
 

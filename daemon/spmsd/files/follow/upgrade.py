@@ -81,10 +81,13 @@ class Upgrade:
         # Of a particle's two files, only the first one's size was kept.
         if status.st_mtime > self._new_from or (is_alone and status.st_size < size_bytes):
             return
-        known = detect(path)
+        known = detect(path, self.options.settings)
         if known.one_particle:
             if status.st_size == size_bytes or not is_alone:
-                self.bookmarks.remember(file_digest(path), Known(max(seq_of_item.values())))
+                sent = Known(max(seq_of_item.values()))
+                self.bookmarks.remember(file_digest(path), sent)
+                for record in records_of([path], known, self.options, Place()):
+                    self.bookmarks.remember(record.digest, sent)
             return
         with closing(records_of([path], known, self.options, Place())) as records:
             for number, record in zip(range(item_count), records, strict=False):
