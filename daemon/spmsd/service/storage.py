@@ -3,6 +3,7 @@
 import shutil
 import sqlite3
 import time
+from collections import deque
 from contextlib import ExitStack, suppress
 
 from spmsd.service.ingest.ledger import Ledger
@@ -19,6 +20,7 @@ from spmsd_client._support.files import lock
 _DISPLACED_FOR_S = 1.0
 # Several readers may come upon the same damage, and the new journal must not be set aside for it.
 _SAME_DAMAGE_S = 5.0
+_TICKS_IN_A_RATE = 10
 _LOCK_NAME = "daemon.lock"
 
 
@@ -32,6 +34,7 @@ class Storage:
         self._upkeep = Upkeep(ledger.journal.path)
         self.background = self._upkeep.background
         self._usage: Usage | None = None
+        self._ends: deque[tuple[float, int]] = deque(maxlen=_TICKS_IN_A_RATE)
         self._displaced_at: float | None = None
         self._replaced_at = -_SAME_DAMAGE_S
         self._locks = ExitStack()
@@ -44,7 +47,7 @@ class Storage:
         if self._journal.is_displaced:
             self._upkeep.usage = None
             self._begin_anew(now)
-        elif usage := self._measure():
+        elif usage := self._measure(now):
             self._displaced_at = None
             sealed = self._upkeep.sealed
             self._journal.tend(usage.free_bytes)
@@ -80,12 +83,14 @@ class Storage:
             self._reopen(time.monotonic())
         self._locks.close()
 
-    def _measure(self) -> Usage | None:
+    def _measure(self, now: float) -> Usage | None:
         try:
             disk = shutil.disk_usage(self._journal.path.parent)
         except OSError:
             return None
         sealed_end_n = self._upkeep.sealed.end_n
+        self._ends.append((now, self._journal.end_n))
+        earlier, earlier_end_n = self._ends[0]
         return Usage(
             settings=self._settings.config.journal,
             uptime_s=self._ledger.uptime_s,
@@ -93,6 +98,7 @@ class Storage:
             disk_bytes=disk.total,
             journal=self._journal.contents(),
             flushed_end_n=self._journal.flushed_end_n,
+            particles_per_s=(self._journal.end_n - earlier_end_n) / max(now - earlier, 1.0),
             oldest_unsealed_uptime_s=self._journal.attempt(lambda journal: journal.uptime_s(sealed_end_n)),
         )
 

@@ -15,6 +15,7 @@ _MOST_SEGMENT_BYTES = 40 * 2**20
 _SEGMENTS_IN_THE_SIZE_LIMIT = 8
 _SEGMENTS_IN_THE_AGE_LIMIT = 16
 _SEGMENTS_ON_THE_DISK = 32
+_RUSH_PARTICLES_PER_S = 1000
 _USUAL_MIN_FREE_BYTES = 0.5 * _GB
 _WARNING_MARGIN_BYTES = 1.5 * _GB
 _MOST_SHARE_OF_A_DISK = 0.1
@@ -29,6 +30,7 @@ class Usage(NamedTuple):
     disk_bytes: int
     journal: Contents
     flushed_end_n: int
+    particles_per_s: float
     oldest_unsealed_uptime_s: float | None
 
     @property
@@ -65,6 +67,9 @@ class Usage(NamedTuple):
         journal = self.journal
         if sealed_end_n - journal.first_n > 2 * self.segment_particles:
             # The journal has yet to let go of what is sealed, which meanwhile takes room twice.
+            return False
+        if self.particles_per_s > _RUSH_PARTICLES_PER_S and not self.has_backlog:
+            # While a burst is caught up with, the cores are better left to it.
             return False
         count = self.flushed_end_n - max(sealed_end_n, journal.first_n)
         miss_count = journal.end_miss - max(sealed_end_miss, journal.first_miss)
