@@ -71,6 +71,21 @@ def test_a_file_that_is_written_anew_is_sent_whole_whatever_its_length_and_date(
     assert feeder.settle() == list(range(10, 20 + count))
 
 
+def test_a_file_that_is_written_anew_while_it_is_open_keeps_its_start(feeder, monkeypatch):
+    def lines(numbers):
+        return b"".join(stream(".jsonl", [number]).rstrip().ljust(2**16 - 1) + b"\n" for number in numbers)
+
+    def rewrite_once(_timeout_s):
+        monkeypatch.delattr(feeder.parts.outbox, "wait_for_room")
+        return path.write_bytes(lines(range(20, 50)))
+
+    path = feeder.folder / "a.jsonl"
+    path.write_bytes(lines(range(20)))
+    feeder.run(0, 1)
+    monkeypatch.setattr(feeder.parts.outbox, "wait_for_room", rewrite_once)
+    assert set(feeder.settle()) >= set(range(20, 50))
+
+
 def test_an_old_file_among_many_is_seen_to_change(feeder):
     for number in range(100):
         (feeder.folder / f"{number}.jsonl").write_bytes(stream(".jsonl", [number]))
@@ -224,7 +239,7 @@ def test_a_share_that_is_away_is_waited_for(feeder, sent_long_ago, leaves_mount_
     away = feeder.folder.rename(feeder.folder.with_name("away"))
     if leaves_mount_point:
         feeder.folder.mkdir()
-        feeder.stop()
+    feeder.stop()
     feeder.run(3600)
     with pytest.raises(OSError, match=r"No such file|searched"):
         sent_long_ago()

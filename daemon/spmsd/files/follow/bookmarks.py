@@ -49,6 +49,8 @@ class FileMark(NamedTuple):
     last_byte: int | None = None
     last_end_byte: int | None = None
     last_digest: bytes = b""
+    # Taken before the reading, so that it shows a file that was written anew while it was open.
+    head_checksum: int | None = None
 
 
 class Span(NamedTuple):
@@ -201,7 +203,7 @@ class Bookmarks:
         connection.executemany("DELETE FROM files WHERE path = ?", forgotten)
         connection.executemany("DELETE FROM spans WHERE path = ?", forgotten)
         connection.executemany("INSERT OR IGNORE INTO known VALUES (?, ?, ?)", known)
-        connection.executemany("REPLACE INTO files VALUES (?, ?, ?, ?, ?, ?, ?, ?)", marks)
+        connection.executemany("REPLACE INTO files VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", marks)
         connection.executemany(_ADD_SPAN, spans)
         connection.executemany("INSERT OR IGNORE INTO damaged VALUES (?)", zip(map(os.fsencode, self._damaged)))
         connection.execute("UPDATE feeder SET next_seq = ?, next_miss_seq = ?", (self.next_seq, self.next_miss_seq))

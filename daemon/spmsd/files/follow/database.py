@@ -24,7 +24,8 @@ CREATE TABLE feeder (
 CREATE TABLE known (digest BLOB PRIMARY KEY, seq INTEGER, time REAL) WITHOUT ROWID;
 CREATE TABLE files (
     path BLOB PRIMARY KEY, finished_stamp TEXT, size_bytes INTEGER NOT NULL, inode TEXT NOT NULL,
-    last_item INTEGER NOT NULL, last_byte INTEGER, last_end_byte INTEGER, last_digest BLOB NOT NULL
+    last_item INTEGER NOT NULL, last_byte INTEGER, last_end_byte INTEGER, last_digest BLOB NOT NULL,
+    head_checksum INTEGER
 ) WITHOUT ROWID;
 CREATE TABLE damaged (path BLOB PRIMARY KEY) WITHOUT ROWID;
 CREATE TABLE spans (

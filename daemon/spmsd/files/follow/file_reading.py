@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from spmsd.files.follow.bookmarks import Bookmarks, FileMark, Known
-from spmsd.files.follow.records import Place, Record, digest_of_damage, file_digest, records_of, stamp_of
+from spmsd.files.follow.records import Place, Record, digest_of_damage, file_digest, head_checksum, records_of, stamp_of
 from spmsd.files.follow.scanner import Unread
 from spmsd.files.readers.detect import Format
 from spmsd.files.readers.items import Item, Miss, OnDamage, ReadOptions, Skipped
@@ -44,6 +44,7 @@ class FileReading:
     known_count: int = 0
     # It has only grown, but must be read from its start.
     _is_read_again: bool = False
+    _head_checksum: int | None = None
 
     def turns(self) -> Generator[Turn, None, None]:
         """Going on after a turn takes its particle. Raises Damaged and OSError."""
@@ -54,9 +55,8 @@ class FileReading:
         new = [path for path, digest in digests.items() if not self.bookmarks.known(digest)]
         if new and self.format.timed_by_mtime:
             yield Turn(self.files[new[0]].status.st_mtime)
-        records = list(
-            records_of([self.root / path for path in new], self.format, self.options, Place()) if new else ()
-        )
+        new_paths = [self.root / path for path in new]
+        records = list(records_of(new_paths, self.format, self.options, Place())) if new else []
         if not self._is_unchanged():
             return
         if new and not records:
@@ -108,6 +108,7 @@ class FileReading:
 
     def _records_on(self, path: str) -> Generator[Record, None, None]:
         """Those after the last one read, if that is still in its place. Else the file is another, and all count."""
+        self._head_checksum = head_checksum(self.root / path, self.files[path].status.st_size)
         mark = self.bookmarks.mark_of(path)
         self._is_read_again = mark is not None and self._may_only_have_grown(path, mark)
         if mark and mark.last_byte and self._is_read_again:
@@ -125,12 +126,16 @@ class FileReading:
     def _may_only_have_grown(self, path: str, mark: FileMark) -> bool:
         status = self.files[path].status
         has_more = status.st_size > mark.size_bytes or (status.st_size == mark.size_bytes and not mark.finished_stamp)
-        return has_more and str(status.st_ino) == mark.inode
+        is_same_file = str(status.st_ino) == mark.inode
+        return has_more and is_same_file and head_checksum(self.root / path, mark.size_bytes) == mark.head_checksum
 
     def _begins_with_last(self, records: Iterator[Record], path: str, mark: FileMark) -> bool:
         with suppress(Damaged):
             for record in itertools.islice(records, 1):
                 if record.digest == mark.last_digest:
+                    size_bytes = self.files[path].status.st_size
+                    mark = mark._replace(finished_stamp=None, size_bytes=size_bytes, head_checksum=self._head_checksum)
+                    self.bookmarks.mark(path, mark)
                     self._tell_of_late_rows(record.item, path, mark)
                     return True
         return False
@@ -190,7 +195,8 @@ class FileReading:
         status = self.files[path].status
         if known and known.seq is not None:
             self.bookmarks.locate(known.seq, path, place)
-        self.bookmarks.mark(path, FileMark(None, status.st_size, str(status.st_ino), *place, end_byte, digest))
+        mark = FileMark(None, status.st_size, str(status.st_ino), *place, end_byte, digest, self._head_checksum)
+        self.bookmarks.mark(path, mark)
 
 
 def _time_in(message: bytes) -> object:

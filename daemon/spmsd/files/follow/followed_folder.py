@@ -38,9 +38,10 @@ def followed_folder(
     stop: threading.Event,
     outbox_bytes: int = OUTBOX_BYTES,
 ) -> Iterator[FollowedFolder]:
-    if not folder.is_dir():
-        raise UserError(f"--follow needs a folder, and {folder} is none")
     path = bookmarks_path(folder, state_dir)
+    # One that was followed before is on a share that is away, and is waited for.
+    if not (path.exists() or folder.is_dir()):
+        raise UserError(f"--follow needs a folder, and {folder} is none")
     source = options.source or source_name(folder.resolve())
     with (
         lock(path.with_suffix(".lock"), "feeder of this folder"),

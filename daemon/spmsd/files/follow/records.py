@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import zlib
 from collections.abc import Generator
 from contextlib import closing
 from pathlib import Path
@@ -13,6 +14,7 @@ from spmsd.files.readers.reading import identity, items_of
 from spmsd_client._support.errors import Damaged
 
 _DIGEST_BYTES = 16
+_HEAD_BYTES = 4096
 
 
 class Place(NamedTuple):
@@ -38,6 +40,12 @@ def stamp_of(status: os.stat_result) -> str:
     return f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
 
 
+def head_checksum(path: Path, size_bytes: int) -> int:
+    """Of a file's start, as far as it went when it had this size."""
+    with path.open("rb") as file:
+        return zlib.crc32(file.read(min(size_bytes, _HEAD_BYTES)))
+
+
 def file_digest(path: Path) -> bytes:
     """Of a file that is one particle, or one polarity of it. It spares parsing a file that was only moved."""
     with path.open("rb") as file:
@@ -48,8 +56,9 @@ def records_of(paths: list[Path], known: Format, options: ReadOptions, start: Pl
     """From `start` on, or from the beginning if that has no byte. Raises Damaged, and OSError for a passing fault."""
     place = start if start.byte else Place()
     digest = b""
+    items = items_of(paths, known, options, start_byte=start.byte) if start.byte else items_of(paths, known, options)
     try:
-        with closing(items_of(paths, known, options, **({"start_byte": start.byte} if start.byte else {}))) as items:
+        with closing(items):
             for item in items:
                 if isinstance(item, Skipped):
                     # Known by what it follows, as its cause names a line that depends on where the reading began.
