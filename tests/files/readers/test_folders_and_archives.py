@@ -103,6 +103,24 @@ def test_workbooks(read):
     assert read(workbook(**sheets), "a.xlsx", sheet="other").refused("there are: notes, peaks")
 
 
+def test_a_libreoffice_workbook(read):
+    def row(*cells):
+        inner = "".join(f"<table:table-cell office:value-type={cell}</table:table-cell>" for cell in cells)
+        return f"<table:table-row>{inner}</table:table-row>"
+
+    rows = row(*(f'"string"><text:p>{name}</text:p>' for name in HEADER[1:]))
+    rows += row(
+        '"date" office:date-value="2021-04-03T08:00:05">', *(f'"float" office:value="{n}">' for n in (22.99, 5))
+    )
+    members = {
+        "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
+        "META-INF/manifest.xml": "<manifest:manifest/>",
+        "content.xml": f'<office:spreadsheet><table:table table:name="a">{rows}</table:table></office:spreadsheet>',
+    }
+    found = read(zipped(members, zipfile.ZIP_STORED), "a.ods")
+    assert (found.times, found.masses) == ([T5], [[22.99]])
+
+
 def test_a_workbook_with_a_stray_cell_far_away_is_refused_within_its_memory(read):
     with zipfile.ZipFile(io.BytesIO(workbook(peaks=[HEADER, [1, T5, 22.99, 100]]))) as book:
         members = {name: book.read(name) for name in book.namelist()}
@@ -130,6 +148,8 @@ def test_other_tables_are_no_spectra(read, kind):
     found = read({"a.csv": PLAIN, "other.csv": OTHER_TABLES[kind]}, "run")
     assert (found.times, found.faults) == ([T5], [])
     assert found.said("passed over 1 .csv file (other.csv)")
+    packed = read({"a.csv": PLAIN, "other.csv.gz": gzip.compress(OTHER_TABLES[kind].encode())}, "run")
+    assert (packed.times, packed.faults) == ([T5], [])
 
 
 def test_all_that_a_folder_passes_over_is_named(read):

@@ -203,6 +203,12 @@ def test_the_repeated_hour_of_autumn(read, local, in_utc):
     assert found.refused("came twice") == (len(local) != len(in_utc))
 
 
+@pytest.mark.parametrize("unix_s", [1635639000, 1635642600])
+def test_a_file_that_lies_within_the_repeated_hour_is_placed_by_its_own_date(tmp_path, unix_s):
+    os.utime(put(tmp_path / "a.csv", timed("2021-10-31 02:10")), (unix_s, unix_s + 5))
+    assert Read(tmp_path / "a.csv", timezone="Europe/Berlin").particles[0].time == unix_s
+
+
 def test_clocks_that_change_otherwise_than_the_zone_are_told(read):
     assert read(timed("2021-03-28 02:30"), timezone="Europe/Berlin").refused("never was in this zone")
     assert read(timed("2021-10-31 02:59", "2021-10-31 02:01"), timezone="+01:00").said("runs back")

@@ -151,7 +151,7 @@ def _ams_time(path: Path, number: int, in_header: str, options: ReadOptions) -> 
     """From the file's name, else the .set file, else the header, whose year is a century early."""
     parts = AMS_NAME.fullmatch(path.name)
     if parts and (moment := _stamp_of(parts)):
-        hours = _hours_of_run(path.parent, parts["run"], path.parent.stat().st_mtime_ns, options.times, options.growing)
+        hours = _hours_of_run(path.parent, parts["run"], path.parent.stat().st_mtime, options.times)
         return hours.unix_s(int(parts["number"]), moment)
     if hit := options.sidecars.hits(path.parent, parts["run"] if parts else "").get(number):
         return options.times.from_datetime(hit.moment(options.times))
@@ -165,7 +165,7 @@ def _stamp_of(parts: re.Match[str]) -> datetime | None:
 
 
 @lru_cache(maxsize=4)
-def _hours_of_run(folder: Path, run: str, _changed_ns: int, times: TimeReader, growing: bool) -> RepeatedHours:
+def _hours_of_run(folder: Path, run: str, written_s: float, times: TimeReader) -> RepeatedHours:
     """The particles' numbers give their order."""
 
     def records() -> list[tuple[int, datetime]]:
@@ -173,4 +173,4 @@ def _hours_of_run(folder: Path, run: str, _changed_ns: int, times: TimeReader, g
         stamps = {int(parts["number"]): _stamp_of(parts) for parts in names if parts["run"] == run}
         return sorted((number, moment) for number, moment in stamps.items() if moment)
 
-    return RepeatedHours(times, records, growing)
+    return RepeatedHours(times, records, written_s)

@@ -78,7 +78,7 @@ class ReadOptions:
         """For a file that gives speeds."""
         calibration = self.sidecars.size_calibration(path.parent, path.stem)
         if not calibration.numbers:
-            self.notes.say("no .inst file with a size calibration is beside it, so there are no sizes", path)
+            self.notes.say("no .inst file with a size calibration is beside it, so what it lists gets no size", path)
         return calibration
 
 

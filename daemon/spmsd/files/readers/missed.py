@@ -39,7 +39,7 @@ def _read_own(path: Path, options: ReadOptions, start_byte: int) -> Iterator[Mis
 
 def _read_sem(path: Path, options: ReadOptions, start_byte: int) -> Iterator[Miss | Skipped]:
     sizes = options.size_calibration(path)
-    hours = RepeatedHours(options.times, lambda: _wall_times(path, options), options.growing)
+    hours = RepeatedHours(options.times, lambda: _wall_times(path, options), path.stat().st_mtime)
     ahead_s = None
     for row, sized in sized_rows(path, start_byte):
         if options.growing and not row.ended:

@@ -174,8 +174,7 @@ def _in_archive(path: Path, known: Format, options: ReadOptions, outer: tuple[Un
 
         unpacking = Unpacking.of(path, folder, outer[-1] if outer else None, options.settings.sheet)
         known.unpack(path, unpacking)
-        members = list(folder.iterdir())
-        inputs = find_inputs(members if len(members) == 1 else [folder], on_damage, misses=True, options=options)
+        inputs = find_inputs([folder], on_damage, misses=True, options=options)
         is_empty = True
         with options.sidecars.unpacked(folder, path.parent):
             for found in contents_of(inputs, options.for_whole_files(), on_damage, (*outer, unpacking)):

@@ -41,7 +41,7 @@ def _write_sheets(path: Path, folder: Path, wanted: str) -> None:
         partial = folder / (stem + UNFINISHED)
         with partial.open("w", encoding="utf-8", newline="") as out:
             csv.writer(out, delimiter="\t").writerows(map(_text_of, row) for row in sheet.iter_rows())
-        partial.replace(folder / f"{stem}.tsv")
+        partial.replace(folder / f"{stem}.sheet")
 
 
 def _main() -> None:

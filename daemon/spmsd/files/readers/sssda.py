@@ -27,7 +27,7 @@ def read_sssda(paths: list[Path], options: ReadOptions) -> Iterator[Item | Skipp
     provenance = _provenance(path)
     preset = provenance and recorded_preset(provenance)
     sizes, times = _spellings(path, options, is_own=provenance is not None)
-    hours = RepeatedHours(options.times, lambda: _wall_times(path, times), growing=False)
+    hours = RepeatedHours(options.times, lambda: _wall_times(path, times), path.stat().st_mtime)
     for number, (described, peaks) in enumerate(
         itertools.zip_longest(_sets(path), _field(path, "pkl"), fillvalue=...), 1
     ):

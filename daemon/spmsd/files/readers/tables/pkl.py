@@ -32,7 +32,7 @@ def read_pkl(paths: list[Path], options: ReadOptions, start_byte: int = 0) -> It
     path = paths[0]
     hits = options.sidecars.hits(path.parent, path.stem)
     sizes = options.size_calibration(path) if hits else None
-    hours = RepeatedHours(options.times, lambda: wall_times(hits.items(), options.times), options.growing)
+    hours = RepeatedHours(options.times, lambda: wall_times(hits.items(), options.times), path.stat().st_mtime)
     for item in TableReader(_table(path, options), options).items(start_byte, with_time=not hits):
         if isinstance(item, Skipped) or isinstance(item.content, bytes):
             yield item

@@ -59,7 +59,9 @@ class TableReader:
         start = next((place for place in reversed(survey.places) if place.byte < start_byte and in_sequence), _START)
         side_of = survey.side_of
         self._keep(survey)
-        hours = RepeatedHours(self._options.times, lambda: self._wall_times(decisions), self._options.growing)
+        hours = RepeatedHours(
+            self._options.times, lambda: self._wall_times(decisions), self._table.path.stat().st_mtime
+        )
         for particle, may_grow in _particles(self._ordered_rows(decisions, start), decisions, start.key, side_of):
             end_byte = particle.last.end_byte if in_sequence else None
             if particle.first.end_byte <= start_byte:

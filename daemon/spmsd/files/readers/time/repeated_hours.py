@@ -12,6 +12,8 @@ from spmsd.files.readers.times import TimeReader
 _JITTER_S = 120.0
 # A record this near to the repeated hour shows that the run went into it, or came out of it.
 _NEAR_S = 3600.0
+# A file that is last written so soon after a record's time dates that record.
+_WRITTEN_WITHIN_S = 1800.0
 _DAY_S = 86_400
 
 
@@ -22,10 +24,11 @@ class _Passage:
     runs_in: bool
     runs_out: bool = False
     in_order: bool = True
-    ends_the_file: bool = True
+    # The two instants of its last record, if that is the last of the file.
+    last_of_file: tuple[float, float] | None = None
     turns: list[int] = field(default_factory=list)
 
-    def second_from(self, growing: bool) -> float | None:
+    def second_from(self, written_s: float) -> float | None:
         """The place from which times are the second of their name. None if there is no telling."""
         if not self.in_order or len(self.turns) > 1:
             return None
@@ -33,16 +36,21 @@ class _Passage:
             return self.turns[0]
         if self.runs_in != self.runs_out:
             return math.inf if self.runs_in else -math.inf
-        return math.inf if growing and self.ends_the_file else None
+        for instant, place in zip(self.last_of_file or (), (math.inf, -math.inf), strict=False):
+            if -_JITTER_S < written_s - instant < _WRITTEN_WITHIN_S:
+                return place
+        return None
 
 
 class RepeatedHours:
     """`records` gives each one's rising place and its time. It is called only if a time is in such an hour."""
 
-    def __init__(self, times: TimeReader, records: Callable[[], Iterable[tuple[int, datetime]]], growing: bool) -> None:
+    def __init__(
+        self, times: TimeReader, records: Callable[[], Iterable[tuple[int, datetime]]], written_s: float
+    ) -> None:
         self._times = times
         self._records = records
-        self._growing = growing
+        self._written_s = written_s
 
     def unix_s(self, place: int, moment: datetime) -> float:
         """Raises ValueError."""
@@ -56,7 +64,7 @@ class RepeatedHours:
                 "if the instrument keeps winter time, give --timezone as an offset such as +01:00"
             )
         passage = self._passages.get(moment.year)
-        second_from = passage.second_from(self._growing) if passage else None
+        second_from = passage.second_from(self._written_s) if passage else None
         if second_from is None:
             raise ValueError(
                 f"{wall_time} came twice, as the clocks went back, and the order of the records does not tell "
@@ -80,7 +88,6 @@ class RepeatedHours:
                 if step_s < -_JITTER_S:
                     inside.turns.append(place)
             elif inside:
-                inside.ends_the_file = False
                 inside.in_order &= step_s > -_JITTER_S
                 inside.runs_out = step_s < _NEAR_S
                 inside = None
@@ -88,4 +95,6 @@ class RepeatedHours:
                 inside = _Passage(step_s < _NEAR_S, in_order=step_s > -_JITTER_S and moment.year not in passages)
                 passages[moment.year] = inside
             before = first, second
+        if inside:
+            inside.last_of_file = before
         return passages
