@@ -103,13 +103,14 @@ def test_sizes(history, rows):
         )
 
 
-def test_the_hit_rate_leaves_out_a_source_that_tells_no_misses(history, rows):
-    hits = fitting(rows, Filter(source="a"))
+def test_the_hit_rate_leaves_out_the_sources_and_hours_that_tell_no_misses(history, rows):
+    hits = fitting(rows, Filter(end=START + 5 * HOUR, source="a"))
     for every_s in (HOUR, HOUR / 2):
         rate = history.hit_rate(Filter(), every_s)
         assert (rate.hits.sum(), rate.misses.sum(), rate.misses[0]) == (len(hits), 60, every_s / 300)
     by_size = history.hit_rate_by_size(Filter(), np.array([1, 250, 1e6]))
     assert (by_size.hits.sum(), by_size.misses.tolist()) == (len(hits), [0, 30])
+    assert not len(history.hit_rate(Filter(START + 5 * HOUR), HOUR).starts)
     assert history.hit_rate(Filter(source="b"), HOUR) is None
     with pytest.raises(UserError, match="no spectrum"):
         history.hit_rate(Filter(where=POTASSIUM), HOUR)

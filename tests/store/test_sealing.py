@@ -11,6 +11,7 @@ from contextlib import closing
 import msgpack
 import pytest
 
+import spmsd
 from spmsd.store.history import Filter, History
 from spmsd.store.journal.reader import JournalReader
 from spmsd.store.journal.schema import FILE_NAME
@@ -48,6 +49,13 @@ def test_every_particle_comes_back_as_published_and_as_sent(tmp_path):
     assert reader.span() == (0, 70)
     assert [n for n, _ in reader.page("message", 47, 99, most_rows=8)] == [47, 48, *range(60, 66)]
     assert [n for n, _ in reader.page("message", 0, 99, (START + 60 * 19, START + 60 * 21))] == [19, 20]
+
+
+def test_sealed_particles_can_be_calibrated_again(tmp_path):
+    rows = [row(n) for n in range(30)]
+    read_again = list(spmsd.read(store(tmp_path, rows, sealed_at=[20])))
+    assert [again["pos"]["tof"] for again in read_again] == [wire.decode(sent.raw)["pos"]["tof"] for sent in rows]
+    assert [again["seq"] for again in spmsd.calibrate(read_again)] == list(range(30))
 
 
 def test_a_reader_misses_nothing_that_is_sealed_under_it(tmp_path, monkeypatch):
@@ -129,18 +137,20 @@ def test_sealing_survives_a_kill_at_every_point(tmp_path):
 
 @pytest.mark.filterwarnings("ignore:.*fork")
 def test_hourly_counts_survive_a_kill_at_every_point_of_their_merging(tmp_path):
-    original = store(tmp_path / "original", [row(n, 600) for n in range(12)], [miss(1, 600)], sealed_at=[3, 7, 9])
+    original = store(
+        tmp_path / "original", [row(n, 600) for n in range(12)], [miss(1, 600), miss(8, 600)], sealed_at=[3, 7, 9]
+    )
     for segment in Segments.beside(original / FILE_NAME).all[:2]:
         segment.expire()
     for point in itertools.count():
         folder = shutil.copytree(original, tmp_path / str(point))
         was_killed = killed_at(point, lambda begin, folder=folder: (begin(), merge_expired(folder / FILE_NAME)))
-        assert counted(folder) == ([6, 6], [1, 0])
+        assert counted(folder) == ([6, 6], [1, 1])
         merge_expired(folder / FILE_NAME)
         assert len(list(folder.glob("history/*/hourly.parquet"))) == 2
         if not was_killed:
             break
-    assert counted(folder) == ([6, 6], [1, 0])
+    assert counted(folder) == ([6, 6], [1, 1])
     assert point > 8
 
 

@@ -71,12 +71,12 @@ def test_new_rules_apply_to_the_past(run, state, tmp_path):
 
 
 def test_the_hit_rate_by_time_and_by_size(run, state):
-    assert [found["hit_rate"] for found in run(state, "--by=hit-rate")] == ["0.4", "1.0", "1.0"]
+    assert [found["hit_rate"] for found in run(state, "--by=hit-rate")] == ["0.4"]
     rows = run(state, "--by=hit-rate", "--over=size")
     (missed,) = [found for found in rows if found["misses"] != "0"]
     assert float(missed["from_nm"]) <= 300 < float(missed["to_nm"])
-    assert column(rows, "particles") == column(run(state, "--over=size"), "particles")
-    assert sum(column(rows, "particles")) == COUNT
+    assert column(rows, "particles") == column(run(state, "--over=size", f"--end={START + 3600}"), "particles")
+    assert sum(column(rows, "particles")) == 60
 
 
 def test_classes_add_up(run, state):

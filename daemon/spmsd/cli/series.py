@@ -90,7 +90,8 @@ def series(
     count_tables.write_table(out, table)
     if summary.expired:
         note("the oldest particles have expired; they count only in whole hours, without --where, --types or classes")
-    tally.finish(f"Wrote {out}: {len(table['particles']):,} rows, {table['particles'].sum():,} particles.")
+    counted = "particles with a size" if over is Over.SIZE else "particles"
+    tally.finish(f"Wrote {out}: {table['particles'].sum():,} {counted}.")
 
 
 def _check_flags(by: By, over: Over, model: Path | None) -> None:

@@ -20,7 +20,7 @@ from spmsd.store.queries.sampling import spread_places
 from spmsd.store.queries.series import By, HitRate, Intervals, Series
 from spmsd.store.queries.sql import Filter
 from spmsd.store.queries.streams import StoredMiss
-from spmsd.store.queries.summary import Summary, summary_of
+from spmsd.store.queries.summary import Summary, summary_of, where_misses_are_told
 from spmsd.store.sealed.columns import messages_of
 from spmsd.store.sealed.from_files import write_history
 from spmsd.store.sealed.segments import Segments
@@ -113,7 +113,7 @@ class History:
 
     @_up_to_date
     def hit_rate(self, chosen: Filter, every_s: float, origin_s: float = 0.0) -> HitRate | None:
-        """Of those chosen sources that tell their misses. None if there is none."""
+        """Of the chosen sources and times for which misses are told. None if no chosen source tells any."""
         if (sized := self._with_misses(chosen)) is None:
             return None
         intervals = Intervals(self._dataset, sized, every_s, origin_s, with_misses=True)
@@ -182,11 +182,9 @@ class History:
         self._dataset.refresh()
 
     def _with_misses(self, chosen: Filter) -> Filter | None:
-        """Without the sources that tell no misses, which would seem to hit every particle."""
         if chosen.where is not None:
             raise UserError("a hit rate takes no selection, as a missed particle has no spectrum")
-        sources = tuple(filter(chosen.has_source, summary_of(self._dataset).sources_with_misses))
-        return Filter(chosen.start, chosen.end, sources) if sources else None
+        return where_misses_are_told(self._dataset, chosen)
 
 
 @functools.lru_cache(maxsize=4)

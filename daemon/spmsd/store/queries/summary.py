@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 from spmsd.store.queries.dataset import Dataset
-from spmsd.store.queries.sql import Parameters
+from spmsd.store.queries.sql import Filter, Parameters
+from spmsd.store.sealed.hourly import HOUR_S
 
 
 class Summary(NamedTuple):
@@ -31,11 +32,7 @@ class _Total(NamedTuple):
 
 
 def summary_of(dataset: Dataset) -> Summary:
-    def statement(rows: str, _: Parameters) -> str:
-        name = "CASE WHEN kind IN ('type', 'marker') THEN name ELSE source END"
-        return f"SELECT kind, {name}, expired, sum(count), min(first_time), max(last_time) FROM {rows} GROUP BY ALL"
-
-    totals = [_Total(*row) for row in dataset.table_rows(statement, dataset.hourly())]
+    totals = _totals(dataset)
     kept = [total for total in totals if total.kind == "particles" and not total.is_expired]
     expired = [total for total in totals if total.kind == "particles" and total.is_expired]
     return Summary(
@@ -50,6 +47,24 @@ def summary_of(dataset: Dataset) -> Summary:
         expired_start=min((total.first_time for total in expired), default=None),
         sources_with_misses=_names(totals, "misses"),
     )
+
+
+def where_misses_are_told(dataset: Dataset, chosen: Filter) -> Filter | None:
+    """Only those sources, from the hour of their first miss to that of their last. Elsewhere all would seem hits."""
+    told = [total for total in _totals(dataset) if total.kind == "misses" and chosen.has_source(total.name)]
+    if not told:
+        return None
+    first = min(total.first_time for total in told) // HOUR_S * HOUR_S
+    end = max(total.last_time for total in told) // HOUR_S * HOUR_S + HOUR_S
+    return Filter(max(first, chosen.times[0]), min(end, chosen.times[1]), tuple(_names(told, "misses")))
+
+
+def _totals(dataset: Dataset) -> list[_Total]:
+    def statement(rows: str, _: Parameters) -> str:
+        name = "CASE WHEN kind IN ('type', 'marker') THEN name ELSE source END"
+        return f"SELECT kind, {name}, expired, sum(count), min(first_time), max(last_time) FROM {rows} GROUP BY ALL"
+
+    return [_Total(*row) for row in dataset.table_rows(statement, dataset.hourly())]
 
 
 def _names(totals: list[_Total], kind: str) -> list[str]:
