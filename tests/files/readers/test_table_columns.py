@@ -150,6 +150,10 @@ def test_other_shapes_of_one_table(read, table):
     assert [particle.pos.area for particle in found.particles] == [[5], [7]]
 
 
+def test_a_wide_table_whose_first_column_repeats_is_not_turned_over(read):
+    assert read("size,23,39\n500,1,0\n500,0,2\n600,3,0").masses == [[23], [39], [23]]
+
+
 def test_a_wide_table_with_each_mass_twice_or_a_short_row_is_refused(read):
     assert read(f"time,size,23,62,23,62\n{T5},500,1,2,3,4").refused("the mass 23 has two columns")
     assert read(f"time,size,-62,23,39\n{T5},500,1,2").refused("fewer cells")

@@ -106,7 +106,8 @@ def read_journal(paths: list[Path], options: ReadOptions) -> Iterator[Item]:
                 header = wire.peek(raw)
                 bare = [p for p in wire.POLARITIES if (s := getattr(header, p)) and s.by_flight_time and not s.has_axis]
                 if bare:
-                    raw, published = wire.decode_fields(raw), wire.decode(message)
+                    raw = wire.decode_fields(raw)
+                    published = wire.decode(message)
                     for polarity in bare:
                         raw[polarity]["axis"] = published[polarity].get("axis")
                 yield Item(raw, f"n = {n}")

@@ -46,7 +46,8 @@ class TimeReader:
                 return datetime.fromisoformat(text)
             except ValueError as error:
                 raise ValueError(f"{text!r} is not a date and time: {error}") from None
-        wall_time, zone = split_zone(unicodedata.normalize("NFKC", text[:200]).replace("\u2212", "-").strip())
+        plain = unicodedata.normalize("NFKC", text[:200]).replace("\u2212", "-")
+        wall_time, zone = split_zone(plain.strip())
         return parse_wall_time(tidied(wall_time), order).replace(tzinfo=self.zone_written_as(zone) if zone else None)
 
     def zone_written_as(self, name: str) -> tzinfo:

@@ -34,12 +34,17 @@ class Boundaries:
             return False
         is_first = self._last_cells is None
         self._last_cells = own
-        given = {meaning: cell for meaning, cell in zip(self._meanings, own, strict=True) if not is_missing(cell)}
+        given = {meaning: cell for meaning, cell in zip(self._meanings, own, strict=True) if _is_given(meaning, cell)}
         if not is_first and all(_are_same(self.key.get(meaning, cell), cell) for meaning, cell in given.items()):
             self.key.update(given | self.key)
             return False
         self.key = {meaning: self.key[meaning] for meaning in _CARRIED_ON if meaning in self.key} | given
         return True
+
+
+def _is_given(meaning: str, cell: str) -> bool:
+    """An instrument may well be called NA."""
+    return bool(cell) if meaning in ("source", "run") else not is_missing(cell)
 
 
 def _are_same(one: str, other: str) -> bool:

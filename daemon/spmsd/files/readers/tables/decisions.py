@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 from spmsd.files.readers.items import NotData, ReadOptions
 from spmsd.files.readers.tables import title
-from spmsd.files.readers.tables.finding import Table
 from spmsd.files.readers.tables.headers import letters_of
 from spmsd.files.readers.tables.layout import Layout
 from spmsd.files.readers.tables.polarity import AS_FATES, Polarities
+from spmsd.files.readers.tables.rows import Table
 from spmsd.files.readers.tables.size_column import SizeSpelling
 from spmsd.files.readers.tables.survey import RowOrder, Survey
 from spmsd.files.readers.time.column import TimeSpelling

@@ -126,12 +126,11 @@ def _meaning_of(letters: str) -> tuple[str | None, int]:
 
 def _of_one_polarity(text: str, name: str, unit: str) -> Header | None:
     word = POLARITY_WORD.search(name) or POLARITY_WORD.fullmatch(unit)
-    sign = unit if unit in ("+", "-") else name.strip(" _")[-1:].strip() or name[:1]
-    sign = sign if sign in ("+", "-") else name[:1]
+    signs = [mark for mark in (unit, name.strip(" _")[-1:], name[:1]) if mark in ("+", "-")]
     if word:
         polarity = "pos" if word[1] else "neg"
-    elif sign in ("+", "-"):
-        polarity = "pos" if sign == "+" else "neg"
+    elif signs:
+        polarity = "pos" if signs[0] == "+" else "neg"
     else:
         return None
     # A column that is called just `positive` holds that polarity's signal.

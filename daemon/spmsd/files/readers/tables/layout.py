@@ -186,5 +186,6 @@ def _one_peak(headers: list[Header], polarity: str | None) -> PeakColumns | None
                 f"columns {found[0] + 1} and {found[1] + 1} may each be the {meaning}; put pos and neg into "
                 f"their headers, or name one, as in --column {meaning}={found[0] + 1}"
             )
-    height, saturated = (next(iter(best[meaning]), None) for meaning in ("height", "saturated"))
+    height = min(best["height"], default=None)
+    saturated = min(best["saturated"], default=None)
     return PeakColumns(unit, best[unit][0], best[signal][0], height, saturated, polarity)

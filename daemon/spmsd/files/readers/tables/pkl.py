@@ -8,9 +8,9 @@ from spmsd.files.readers.delimited import guess_delimiter, head_lines, rows_of
 from spmsd.files.readers.items import Item, ReadOptions, Skipped
 from spmsd.files.readers.lines import Line
 from spmsd.files.readers.numerals import is_number, whole_number
-from spmsd.files.readers.tables.finding import Table
 from spmsd.files.readers.tables.headers import Header
 from spmsd.files.readers.tables.layout import Layout, PeakColumns
+from spmsd.files.readers.tables.rows import Table, end_before
 from spmsd.files.readers.tables.table import TableReader
 from spmsd.files.readers.time.repeated_hours import RepeatedHours
 
@@ -57,12 +57,10 @@ def read_pkl(paths: list[Path], options: ReadOptions, start_byte: int = 0) -> It
 def _table(path: Path, options: ReadOptions) -> Table:
     head = head_lines(path, options.settings.encoding)
     delimiter = guess_delimiter(head)
-    before = Line(0, "", 0)
+    rows = list(rows_of(head, delimiter))
     # A row that is partly numbers is data, and must not pass for a title.
-    for row in rows_of(head, delimiter):
-        if sum(map(is_number, row.cells)) >= _LEAST_NUMBERS:
-            break
-        before = Line(row.line, "", row.end_byte)
+    is_data = [sum(map(is_number, row.cells)) >= _LEAST_NUMBERS for row in rows]
+    before = end_before(rows, is_data.index(True))
     columns = {"particle": 0, "polarity": 1}
     layout = Layout([Header("")] * _WIDTH, columns, [PeakColumns("mz", 3, 4, 5, 6)])
     return Table(path, options.settings.encoding, delimiter, layout, before, is_pkl=True)

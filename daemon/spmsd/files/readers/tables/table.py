@@ -2,7 +2,7 @@
 
 import dataclasses
 import hashlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
@@ -10,17 +10,17 @@ from typing import Any
 
 from spmsd.files.readers.delimited import Row
 from spmsd.files.readers.items import Item, ReadOptions, Skipped
-from spmsd.files.readers.numerals import is_missing, is_number, whole_number
-from spmsd.files.readers.settings import ColumnNames
+from spmsd.files.readers.numerals import whole_number
 from spmsd.files.readers.tables import title
 from spmsd.files.readers.tables.boundaries import Boundaries, Key, regrouped
 from spmsd.files.readers.tables.decisions import Decisions, counts_rows, decide
-from spmsd.files.readers.tables.finding import Table, find_table, turned_rows
-from spmsd.files.readers.tables.layout import Layout, layout_of
+from spmsd.files.readers.tables.finding import find_table
+from spmsd.files.readers.tables.layout import Layout
+from spmsd.files.readers.tables.rows import OtherHeader, Table, fitted, is_a_footer
 from spmsd.files.readers.tables.spectra import GatheredRows
 from spmsd.files.readers.tables.survey import Place, Survey, time_text
+from spmsd.files.readers.tables.turned import turned_rows
 from spmsd.files.readers.time.repeated_hours import RepeatedHours
-from spmsd_client._support.errors import Damaged
 
 _MOST_SURVEYS_KEPT = 8
 _PROBE_BYTES = 4096
@@ -59,9 +59,8 @@ class TableReader:
         start = next((place for place in reversed(survey.places) if place.byte < start_byte and in_sequence), _START)
         side_of = survey.side_of
         self._keep(survey)
-        hours = RepeatedHours(
-            self._options.times, lambda: self._wall_times(decisions), self._table.path.stat().st_mtime
-        )
+        written_s = self._table.path.stat().st_mtime
+        hours = RepeatedHours(self._options.times, lambda: self._wall_times(decisions), written_s)
         for particle, may_grow in _particles(self._ordered_rows(decisions, start), decisions, start.key, side_of):
             end_byte = particle.last.end_byte if in_sequence else None
             if particle.first.end_byte <= start_byte:
@@ -70,12 +69,13 @@ class TableReader:
                 continue
             may_grow |= not in_sequence
             try:
-                yield self._item(particle, decisions, hours, with_time)._replace(may_grow=may_grow, end_byte=end_byte)
+                item = self._item(particle, decisions, hours, with_time)
             except ValueError as error:
+                cause = particle.fault or f"{self._place(particle.first)}: {error}"
                 # Without an end, the feeder waits for the rest of what may be half written.
-                yield Skipped(
-                    particle.fault or f"{self._place(particle.first)}: {error}", None if may_grow else end_byte
-                )
+                yield Skipped(cause, None if may_grow else end_byte)
+            else:
+                yield item._replace(may_grow=may_grow, end_byte=end_byte)
 
     def _place(self, row: Row) -> str:
         return f"{'column' if self._table.is_turned else 'line'} {row.line}"
@@ -113,16 +113,14 @@ class TableReader:
 
     def _mind_the_clock(self, time: float) -> None:
         if self._last_time is not None and _CLOCK_CHANGE_S[0] < self._last_time - time <= _CLOCK_CHANGE_S[1]:
-            text = (
-                "its time runs back by up to an hour; if the clocks changed, give --timezone by name, as Europe/Berlin"
-            )
-            self._options.notes.say(text, self._table.path)
+            advice = "if the clocks changed, give --timezone by name, such as Europe/Berlin"
+            self._options.notes.say(f"its time runs back by up to an hour; {advice}", self._table.path)
         self._last_time = time
 
     def _rows(self, layout: Layout, start: Place = _START) -> Iterator[Row]:
         rows = self._table.rows(start.byte, start.line) if self._turned is None else self._turned
-        for row in _fitted(rows, layout, self._table.delimiter):
-            if _is_a_footer(row, layout):
+        for row in fitted(rows, layout, self._table.delimiter):
+            if is_a_footer(row, layout):
                 self._options.notes.say("a row with no m/z, such as a sum, is left out", self._table.path)
             else:
                 yield row
@@ -155,7 +153,7 @@ class TableReader:
 
     def _survey_on(self, survey: Survey) -> None:
         # The rows before a second, different header are still read.
-        with suppress(_OtherHeader):
+        with suppress(OtherHeader):
             for row in self._rows(survey.layout, survey.end):
                 if row.ended or not (self._options.growing and survey.order.rows):
                     survey.add(row)
@@ -169,10 +167,6 @@ class TableReader:
                 surveys.pop(oldest, None)
 
 
-class _OtherHeader(Damaged):
-    pass
-
-
 def _probe(path: Path, end_byte: int) -> bytes:
     """Differs if what stands before `end_byte` has been replaced."""
     with path.open("rb") as file:
@@ -181,49 +175,9 @@ def _probe(path: Path, end_byte: int) -> bytes:
         return hashlib.blake2b(head + file.read(_PROBE_BYTES)).digest()
 
 
-def _fitted(rows: Iterable[Row], layout: Layout, delimiter: str) -> Iterator[Row]:
-    """Rows as wide as the header, without comments and without the header where it is repeated."""
-    width = len(layout.headers)
-    names = [header.text for header in layout.headers]
-    probed = layout.peaks[0].position if layout.peaks else min(layout.columns.values(), default=0)
-    time_at = layout.columns.get("time", width)
-    for row in rows:
-        cells = row.cells
-        if delimiter == " " and len(cells) == width + 1 and time_at < width and ":" in cells[time_at + 1]:
-            cells[time_at : time_at + 2] = [" ".join(cells[time_at : time_at + 2])]
-        if len(cells) != width:
-            if cells[0].startswith(("#", "%")) and not any(map(is_number, cells[1:])):
-                continue
-            row = _with_width(row, layout)
-        cell = row.cells[probed]
-        if not (cell[:1].isdigit() or is_missing(cell) or is_number(cell)):
-            if all(name.startswith(cell) for name, cell in zip(names, row.cells, strict=True)):
-                continue
-            _refuse_other_header(row, layout)
-        yield row
-
-
-def _with_width(row: Row, layout: Layout) -> Row:
-    width = len(layout.headers)
-    fault = row.fault
-    if any(row.cells[width:]):
-        fault = fault or "it has more cells than the header; decimal commas need semicolons or quotes"
-    elif layout.masses and len(row.cells) <= layout.masses[-1].index:
-        fault = fault or "it has fewer cells than the header"
-    return row._replace(cells=row.cells[:width] + [""] * (width - len(row.cells)), fault=fault)
-
-
-def _refuse_other_header(row: Row, layout: Layout) -> None:
-    if layout.peaks and any(map(is_number, row.cells)):
-        return
-    with suppress(Damaged):
-        other = layout_of(row.cells, ColumnNames())
-        if not (other.peaks or (other.masses and other.columns)):
-            return
-    raise _OtherHeader(f"line {row.line}: a second header differs from the first; put each table in a file of its own")
-
-
-def _particles(rows: Iterable[Row], decisions: Decisions, key: Key, side_of: Any) -> Iterator[tuple[_Particle, bool]]:
+def _particles(
+    rows: Iterable[Row], decisions: Decisions, key: Key, side_of: Callable[[list[str]], str]
+) -> Iterator[tuple[_Particle, bool]]:
     """Each with whether more of its rows may yet be written."""
     boundaries = Boundaries(decisions.layout, key)
     particle = None
@@ -243,16 +197,9 @@ def _particles(rows: Iterable[Row], decisions: Decisions, key: Key, side_of: Any
                     particle.rows.add(row.cells)
             except ValueError as error:
                 particle.fault = particle.fault or f"line {row.line}: {error}"
-    except _OtherHeader:
+    except OtherHeader:
         if particle:
             yield particle, False
         raise
     if particle:
         yield particle, True
-
-
-def _is_a_footer(row: Row, layout: Layout) -> bool:
-    """A sum under a column of areas, which is no peak of the last particle."""
-    if len(layout.peaks) != 1 or row.cells[layout.peaks[0].position] or row.fault:
-        return False
-    return not any(row.cells[index] for index in layout.columns.values())
