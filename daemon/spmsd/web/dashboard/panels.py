@@ -13,6 +13,7 @@ from spmsd.monitor.source import CLOSE_UP_MZ, COMPANION_MARKER
 from spmsd.monitor.views import Window
 from spmsd.particle import decode_published
 from spmsd.particle.instruments import Preset
+from spmsd.web.dashboard.series import joined_series
 from spmsd.web.parameters import Query, mz_range, number
 from spmsd.web.particle_view import particle_view
 from spmsd.web.plotting import drawn_plume, drawn_spectra, named_means
@@ -81,9 +82,9 @@ class Panels:
             "now": now,
             "counts": self._live.window(request).counts(),
             "ships": self._ships(now, status["sources"][source]),
-            "series": self._ask(request | series),
+            "series": joined_series(self._ask(request | series)),
             "hit_rate": self._ask(request | {"op": "hit_rate"}),
-            "plumes": [plume_facts(plume) for plume in self._events("plume") if plume["source"] == source],
+            "plumes": self._plumes(source),
             "close_up": _close_up(self._live.close_up(source)),
             "latest": _latest(self._live.latest_bodies(), source),
         }
@@ -107,6 +108,14 @@ class Panels:
         if not found or found[0]["n"] != n:
             raise UserError("the journal does not have that particle")
         return particle_view(found[0], self._live.input_of(int(n)))
+
+    def _plumes(self, source: str) -> list[Answer]:
+        """The stored record of a plume that still passes is as old as its start, so the daemon is asked for that."""
+        plumes = [plume for plume in self._events("plume") if plume["source"] == source]
+        for plume in plumes:
+            if plume["end"] is None:
+                plume |= self._live.answer({"op": "plume", "source": source, "id": plume["id"]})
+        return list(map(plume_facts, plumes))
 
     def _ships(self, now: Answer, source: Answer) -> Answer:
         marker = self._live.alert_settings.plume_marker

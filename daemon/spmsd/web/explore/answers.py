@@ -59,10 +59,18 @@ def check(_: Subject, query: Query) -> Answer:
 
 
 def types(subject: Subject, query: Query) -> Answer:
+    """`totals` counts all particles, whatever the selection."""
     chosen = chosen_by(subject, query)
     intervals = intervals_for(subject, query)
     series = chosen.history.series(chosen.filter, intervals.every_s, "type", intervals.origin_s)
+    everything = series
+    if chosen.filter.where is not None:
+        everything = chosen.history.series(
+            chosen_by(subject, query, None).filter, intervals.every_s, None, intervals.origin_s
+        )
+    totals = dict(zip(everything.starts.tolist(), everything.particles.tolist(), strict=True))
     return time_axis(series.starts, intervals) | {
+        "totals": [totals.get(start, 0) for start in series.starts.tolist()],
         "particles": series.particles.tolist(),
         "expired": series.expired.tolist(),
         "groups": type_groups(series.counts, series.particles, subject.types.names),

@@ -5,6 +5,7 @@ import { FONT } from "../shared/plot.js";
 export const LABEL_SIZE = 12;
 export const LABEL_HEIGHT = 19;
 const GAP = 3;
+const CONFUSABLE = 9;
 // Plotly sets indices at this share of the size.
 const INDEX_SCALE = 0.7;
 const ruler = document.createElement("canvas").getContext("2d");
@@ -30,20 +31,30 @@ function* placesFor({ x, y, text, mostLifts }) {
   }
 }
 
+const stalkOf = (label, box) => ({ left: label.x - 1, right: label.x + 1, bottom: label.y, top: box.bottom });
+
+function isFree(label, box, { taken, skyline, height }) {
+  if (box.left < -GAP || box.right > skyline.length || box.top > height) return false;
+  if (taken.some((other) => overlap(box, other) || (box.lift && overlap(stalkOf(label, box), other)))) return false;
+  const under = skyline.slice(Math.max(box.left + GAP - 1, 0), box.right - GAP + 2);
+  return under.every((top) => top <= box.bottom + GAP);
+}
+
 // `labels` come in order of importance, with x from the left and y from the baseline. `skyline` is the height of the
 // drawn line in each column. Returns those that found room, each with its `shift` and `lift`.
 export function placeLabels(labels, skyline, height) {
-  const taken = [];
+  const room = { taken: [], skyline, height };
   const placed = [];
+  const leftOut = [];
   for (const label of labels) {
-    for (const box of placesFor(label)) {
-      const stalk = { left: label.x - 1, right: label.x + 1, bottom: label.y, top: box.bottom };
-      const isInside = box.left >= -GAP && box.right <= skyline.length && box.top <= height;
-      if (!isInside || taken.some((other) => overlap(box, other) || (box.lift && overlap(stalk, other)))) continue;
-      if (skyline.slice(Math.max(box.left + GAP - 1, 0), box.right - GAP + 2).some((top) => top > box.bottom + GAP)) continue;
-      taken.push(box, ...(box.lift ? [stalk] : []));
+    // Beside a taller peak that found no room, a label would be read as that one's.
+    const isConfusable = leftOut.some((other) => other.y > label.y && Math.abs(other.x - label.x) < CONFUSABLE);
+    const box = !isConfusable && [...placesFor(label)].find((place) => isFree(label, place, room));
+    if (box) {
+      room.taken.push(box, ...(box.lift ? [stalkOf(label, box)] : []));
       placed.push({ ...label, shift: box.shift, lift: box.lift });
-      break;
+    } else {
+      leftOut.push(label);
     }
   }
   return placed;

@@ -1,4 +1,4 @@
-// Plots over time. `time` holds the starts of intervals of `every_s` seconds.
+// Plots over time. `time` holds the starts of intervals of `every_s` seconds, or of the seconds in `lengths_s`.
 
 import { colour, markerColour, typeColour } from "../shared/colours.js";
 import { duration, plain, ratio, sum } from "../shared/format.js";
@@ -6,6 +6,7 @@ import { draw, line } from "../shared/plot.js";
 import { isoUtc, unixOf, wallTime, zoneName } from "../shared/time.js";
 
 const FEW_POINTS = 40;
+const lengthOf = (series, place) => series.every_s ?? series.lengths_s[place];
 
 export function timeAxis(range) {
   const limits = range ? { range: range.map(wallTime) } : {};
@@ -26,44 +27,49 @@ function plumeBands(plumes, [first, last]) {
     .map(({ start, end }) => ({ ...band, x0: wallTime(Math.max(start, first)), x1: wallTime(Math.min(end ?? last, last)) }));
 }
 
-export const spanOf = ({ time, every_s }) => (time.length ? [time[0], time.at(-1) + every_s] : [0, 1]);
+export function spanOf(series) {
+  const last = series.time.length - 1;
+  return last < 0 ? [0, 1] : [series.time[0], series.time[last] + lengthOf(series, last)];
+}
 
 // Over an interval without particles the line is broken, so that it claims nothing.
-function curve({ time, every_s }, values, name, tone) {
+export function curve(series, values, name, tone) {
+  const { time } = series;
   const x = [];
   const y = [];
   time.forEach((start, place) => {
-    if (place && start - time[place - 1] > 1.5 * every_s) {
+    if (place && start - time[place - 1] > 1.5 * lengthOf(series, place - 1)) {
       x.push(null);
       y.push(null);
     }
-    x.push(wallTime(start + every_s / 2));
+    x.push(wallTime(start + lengthOf(series, place) / 2));
     y.push(values[place]);
   });
   const size = values.filter((value) => value !== null).length < FEW_POINTS ? 5 : 2;
   return { ...line(x, y, plain(name), tone), mode: "lines+markers", marker: { size } };
 }
 
-// `groups` is a list of [name, counts].
+// `groups` is a list of [name, counts]. Shares are of the series' `totals`, or else of all groups together.
 export function drawStack(plot, series, { groups, asShares, plumes = [], range, toneOf = typeColour, onRange, onGroup }) {
   const { time, every_s } = series;
-  const totals = time.map((_, place) => sum(groups.map(([, counts]) => counts[place])));
+  const totals = series.totals ?? time.map((_, place) => sum(groups.map(([, counts]) => counts[place])));
   const data = groups.map(([name, counts], place) => ({
     type: "bar",
     name: plain(name),
     x: time.map(wallTime),
     y: asShares ? counts.map((value, step) => ratio(value, totals[step])) : counts,
-    width: 1000 * every_s,
+    width: time.map((_, step) => 1000 * lengthOf(series, step)),
     offset: 0,
     marker: { color: toneOf(name, place), line: { width: 0 } },
   }));
   const layout = {
     barmode: "stack",
     showlegend: true,
-    legend: { traceorder: "normal" },
-    shapes: plumeBands(plumes, range ?? spanOf(series)),
+    legend: { traceorder: "normal", y: 1.03 },
+    // Bars can hide the shading, so each plume also has a strip above them.
+    shapes: plumeBands(plumes, range ?? spanOf(series)).flatMap((band) => [band, { ...band, y0: 1.005, y1: 1.025, fillcolor: colour("ship") }]),
     xaxis: timeAxis(range ?? spanOf(series)),
-    yaxis: asShares ? { title: "share of particles", tickformat: ".0%", range: [0, 1] } : { title: `particles in ${duration(every_s)}` },
+    yaxis: asShares ? { title: "share of all particles", tickformat: ".1~%", autorangeoptions: { clipmax: 1 } } : { title: `particles in ${duration(every_s)}` },
   };
   const onClick = onGroup && ((point) => onGroup(groups[point.curveNumber][0]));
   return draw(plot, data, layout, { table: () => timeTable(time, groups), onRange: inUnixTime(onRange), onClick });
@@ -84,15 +90,13 @@ export function drawFractions(plot, series, { fractions, plumes = [], range, mos
   return draw(plot, data, layout, { table: () => timeTable(series.time, fractions), onRange: inUnixTime(onRange) });
 }
 
-// From `hits` and `misses`, or from a ready `hit_rate`.
 export function drawHitRate(plot, series, { range, onRange } = {}) {
   const { time, hits, misses } = series;
-  const rates = series.hit_rate ?? hits.map((value, place) => ratio(value, value + misses[place]));
-  const counts = hits ? [["hits", hits], ["misses", misses]] : [];
+  const rates = hits.map((value, place) => ratio(value, value + misses[place]));
   const layout = {
     xaxis: timeAxis(range ?? spanOf(series)),
     yaxis: { title: "hit rate", tickformat: ".1~%", rangemode: "tozero" },
   };
-  const table = () => timeTable(time, [...counts, ["hit_rate", rates]]);
+  const table = () => timeTable(time, [["hits", hits], ["misses", misses], ["hit_rate", rates]]);
   return draw(plot, [curve(series, rates, "hit rate", colour("pos"))], layout, { table, onRange: inUnixTime(onRange) });
 }

@@ -9,8 +9,9 @@ import { drawSpectrum, polaritySides } from "../charts/spectrum.js";
 import { address, tell } from "../shared/api.js";
 import { colour, nthColour } from "../shared/colours.js";
 import { byId, clickableRow, element, swatch } from "../shared/dom.js";
-import { count, counted, percent } from "../shared/format.js";
+import { count, counted, percent, sum } from "../shared/format.js";
 import { askHistory, choose, chooseMz, chooseRange, filterOf, forgetAnswers, rangeOf, seriesFilterOf, view } from "./state.js";
+import { showsShares } from "./timeline.js";
 
 const INVITATION = "Find classes sorts the chosen particles by their spectra. A higher vigilance gives more and narrower classes.";
 let recipe = null;
@@ -73,7 +74,7 @@ function drawClasses(answer, summary, toneOf) {
     drawComparedSizes(byId("class-sizes"), { ...sizes, groups: compared, toneOf: (_, place) => (place ? colour("raw") : toneOf(chosen.id)) }),
     drawStack(byId("class-series"), series, {
       groups,
-      asShares: view.shares,
+      asShares: showsShares(series.time.map((_, place) => sum(groups.map(([, counts]) => counts[place])))),
       range: rangeOf(summary),
       toneOf: (_, place) => toneOf(series.groups[place][0]),
       onRange: chooseRange,

@@ -15,7 +15,7 @@ const DEFAULTS = {
   low: null,
   high: null,
   root: true,
-  shares: false,
+  shares: null,
   utc: false,
   index: 0,
   classes: "",

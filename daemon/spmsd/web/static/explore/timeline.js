@@ -6,7 +6,15 @@ import { count, counted, sum } from "../shared/format.js";
 import { chooseType } from "./controls.js";
 import { askHistory, choose, chooseRange, filterOf, rangeOf, seriesFilterOf, view } from "./state.js";
 
+const BURST_FACTOR = 8;
+
 export const askPlumes = (summary) => askHistory("plumes", { ...filterOf(summary), where: null });
+
+// Unless the reader has chosen, shares are drawn where a burst of particles would flatten the counts of all other times.
+export function showsShares(totals) {
+  const filled = totals.filter(Boolean).sort((one, other) => one - other);
+  return view.shares ?? filled.at(-1) > BURST_FACTOR * filled[filled.length >> 1];
+}
 
 export async function showTimeline(summary, isCurrent) {
   const [series, { plumes }] = await Promise.all([askHistory("types", seriesFilterOf(summary)), askPlumes(summary)]);
@@ -14,10 +22,11 @@ export async function showTimeline(summary, isCurrent) {
   const expired = sum(series.expired);
   byId("count").textContent = counted(sum(series.particles) - expired, "particle");
   byId("types-note").textContent = expired ? `The plot also has ${count(expired)} older particles, of which only hourly counts are kept.` : "";
-  byId("shares").checked = view.shares;
+  const asShares = showsShares(series.totals);
+  byId("shares").checked = asShares;
   await drawStack(byId("types"), series, {
     groups: series.groups,
-    asShares: view.shares,
+    asShares,
     plumes,
     range: rangeOf(summary),
     onRange: chooseRange,

@@ -17,7 +17,6 @@ import { setTile, showAir, showAlerts, showHealth, showShips } from "./tiles.js"
 
 const REFRESH_MS = 1500;
 const PATIENCE_MS = 8000;
-const SHORTEST_INTERVAL_S = 5;
 const DEFAULTS = { window: 600, source: null, group: "", low: null, high: null, markers: null, root: true };
 const view = readView(DEFAULTS);
 let turn = 0;
@@ -52,17 +51,11 @@ async function showSpectra({ source, window }, ownTurn) {
   await drawSpectrum(byId("spectra"), { sides: polaritySides(spectra), range: spectra.range, rootScale: view.root, onRange });
 }
 
-// The daemon gives the middles of its intervals.
-function intervalsOf({ time }) {
-  const length = time.length > 1 ? time[1] - time[0] : SHORTEST_INTERVAL_S;
-  return { time: time.map((middle) => middle - length / 2), every_s: length };
-}
-
 function drawHitRates({ series, hit_rate: { size_edges_nm: edges, hits_by_size: hits, misses_by_size: misses } }) {
   for (const card of document.querySelectorAll(".needs-misses")) card.hidden = !series.hit_rate;
   if (!series.hit_rate) return null;
   return Promise.all([
-    drawHitRate(byId("hit-rate"), { ...series.hit_rate, ...intervalsOf(series.hit_rate) }),
+    drawHitRate(byId("hit-rate"), series.hit_rate),
     drawHitRateBySize(byId("hit-rate-by-size"), { edges_nm: edges, hits, misses }),
   ]);
 }
@@ -71,8 +64,8 @@ function drawSeries({ series, plumes, status }) {
   const types = Object.entries(series.type_fractions).filter(([, shares]) => shares.some(Boolean));
   showMarkerPicker(byId("markers"), Object.keys(status.markers), Object.keys(series.fractions), (markers) => choose({ markers }));
   return Promise.all([
-    drawStack(byId("types"), intervalsOf(series), { groups: types, asShares: true, plumes }),
-    drawFractions(byId("fractions"), intervalsOf(series), { fractions: Object.entries(series.fractions), plumes }),
+    drawStack(byId("types"), series, { groups: types, asShares: true, plumes }),
+    drawFractions(byId("fractions"), series, { fractions: Object.entries(series.fractions), plumes }),
   ]);
 }
 

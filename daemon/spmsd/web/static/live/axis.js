@@ -1,12 +1,11 @@
 // The plots that show how the mass axis stands.
 
-import { timeAxis, timeTable } from "../charts/series.js";
+import { curve, spanOf, timeAxis, timeTable } from "../charts/series.js";
 import { POLARITY_NAMES } from "../charts/spectrum.js";
 import { colour, markerColour } from "../shared/colours.js";
 import { byId } from "../shared/dom.js";
 import { count, largest, typeset } from "../shared/format.js";
 import { draw, line } from "../shared/plot.js";
-import { wallTime } from "../shared/time.js";
 
 const POLARITIES = Object.keys(POLARITY_NAMES);
 
@@ -36,8 +35,9 @@ export function drawCloseUp({ mz, raw, calibrated, ions, peaks }) {
 }
 
 // The band around each baseline is as far as the shift may go before it counts as drift.
-export function drawDrift({ time, shift_ppm: shift }, source, limitPpm) {
-  const data = POLARITIES.map((polarity) => line(time.map(wallTime), shift[polarity], POLARITY_NAMES[polarity], colour(polarity)));
+export function drawDrift(series, source, limitPpm) {
+  const { time, shift_ppm: shift } = series;
+  const data = POLARITIES.map((polarity) => curve(series, shift[polarity], POLARITY_NAMES[polarity], colour(polarity)));
   const shapes = POLARITIES.filter((polarity) => source[polarity].baseline_shift_ppm !== null).map((polarity) => ({
     type: "rect",
     xref: "paper",
@@ -49,7 +49,7 @@ export function drawDrift({ time, shift_ppm: shift }, source, limitPpm) {
     fillcolor: `${colour(polarity)}1c`,
     line: { width: 0 },
   }));
-  const layout = { shapes, xaxis: timeAxis(), yaxis: { title: "ppm at m/z 100", tickformat: "," } };
+  const layout = { shapes, xaxis: timeAxis(spanOf(series)), yaxis: { title: "ppm at m/z 100", tickformat: ",", automargin: true } };
   const table = () => timeTable(time, POLARITIES.map((polarity) => [`${polarity}_shift_ppm`, shift[polarity]]));
   return draw(byId("drift"), data, layout, { table });
 }

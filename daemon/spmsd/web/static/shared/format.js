@@ -10,7 +10,7 @@ export const compact = (value) => value.toLocaleString("en", { notation: "compac
 
 export function percent(share) {
   const needsDecimal = (share > 0 && share < 0.1) || (share > 0.99 && share < 1);
-  return `${(100 * share).toFixed(needsDecimal ? 1 : 0)} %`;
+  return `${(100 * share).toFixed(needsDecimal ? 1 : 0)}\u00a0%`;
 }
 
 export function duration(seconds) {
