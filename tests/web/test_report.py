@@ -11,9 +11,8 @@ def test_the_report_draws_offline_and_keeps_text_as_text(harbour, tmp_path):
     results, path = harbour
     (tmp_path / path.name).write_bytes(path.read_bytes())
     quoted = HOSTILE.replace('"', '""')
-    (tmp_path / f"{path.name}.misses.csv").write_text(
-        f'source,time,size_nm,count\n"{quoted}",2021-04-01T00:00:09Z,300,9000\n'
-    )
+    misses = [f'"{quoted}",2021-04-01T00:{time}Z,300,4500' for time in ("00:00", "04:59")]
+    (tmp_path / f"{path.name}.misses.csv").write_text("\n".join(["source,time,size_nm,count", *misses, ""]))
     run_spmsd("report", tmp_path / path.name, "--out", tmp_path / "report.html")
     with open_page((tmp_path / "report.html").as_uri()) as page:
         assert int(page.wait_for_selector("body[data-drawn]").get_attribute("data-drawn")) > 35
@@ -51,3 +50,5 @@ def test_every_real_file_gives_a_report(tmp_path, folder, instrument, count):
     text = (tmp_path / "report.html").read_text()
     assert all(words in text for words in (f"<h1>{count} particles", f"Instrument: {instrument}", "Kendrick diagram"))
     assert ("500 of 3,663 sized particles" in text) == (folder == "atofms-seaspray")
+    # The list of misses of the TSI run ends early.
+    assert ("after the last are left out" in text) == (folder == "tsi-ambient")

@@ -19,8 +19,9 @@ _SPREAD_FWHM = 0.7
 _VALLEY_SHARE = 0.75
 # Signal farther than this from a top is background, and no part of the peak's area.
 _REACH_FWHM = 2.0
-# How far a peak may lie from the ion whose name it bears, as a standard deviation.
+# How far a peak may lie from the ion whose name it bears, as a standard deviation and in such deviations.
 _NAME_SD_FWHM = 0.5
+_MOST_NAME_SD = 2.0
 # The axis of the lightest ions is extrapolated, so they scatter as widely as those at this m/z do.
 _WIDTH_HELD_BELOW_MZ = 12.0
 # A peak off its ion's mass is taken for that ion only if their areas agree within this factor.
@@ -102,7 +103,7 @@ def _peak_of(exact: float, own_area: float, mz: Floats, area: Floats, fwhm_th: f
     distance = np.abs(mz[first:end] - exact) / (_NAME_SD_FWHM * fwhm_th)
     nearest = int((held * np.exp(-0.5 * np.minimum(distance, 30) ** 2)).argmax())
     largest = int(area[first:end].argmax())
-    is_near = distance[nearest] < 3
+    is_near = distance[nearest] < _MOST_NAME_SD
     is_accounted_for = is_near and held[nearest] > _LEAST_SECOND_SHARE * own_area
     if not is_accounted_for and 1 / _ALIKE_FACTOR < own_area / area[first + largest] < _ALIKE_FACTOR:
         return int(first + largest)

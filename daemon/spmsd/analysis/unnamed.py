@@ -38,7 +38,7 @@ _WAKE_AREA_FACTOR = 20.0
 _MOST_IN_WAKE_SHARE = 0.7
 # An isotope line may be this much larger than its formula has it.
 _ISOTOPE_FACTOR = 3.0
-_MOST_TRIED = 300
+_MOST_TRIED = 120
 _CANDIDATES = 3
 # Candidates that are less likely than the best by more than this, in log likelihood, are left out.
 _CANDIDATE_NATS = 5.0
@@ -57,13 +57,15 @@ class UnnamedPeak(NamedTuple):
 
     @property
     def is_clear(self) -> bool:
-        """Whether one candidate is far likelier than the others, and than none."""
+        """Whether one candidate is far likelier than the others, and than none, and the peak is no echo."""
         scores = [candidate.score for candidate in self.candidates]
-        return bool(scores) and scores[0] > max([_NO_FORMULA_SCORE, *scores[1:]]) + _CLEAR_NATS
+        if not scores or self.behind_mz is not None:
+            return False
+        return scores[0] > max([_NO_FORMULA_SCORE, *scores[1:]]) + _CLEAR_NATS
 
 
 def unnamed_peaks(campaign: Campaign, polarity: str, most: int = 25) -> list[UnnamedPeak]:
-    """The most frequent, by m/z, until `most` have candidates. A peak that may be an echo is given none."""
+    """The most frequent, by m/z, until `most` have candidates."""
     peaks = SamplePeaks(campaign.sample, polarity)
     counts = np.bincount(grid.bin_of(peaks.mz[~peaks.named])).astype(float)
     recurring = named_peaks(counts, {}, campaign.preset)
@@ -126,18 +128,16 @@ def _described(campaign: Campaign, polarity: str, peaks: SamplePeaks, members: I
     mz = float(np.median(peaks.mz[members]))
     spectra = np.unique(peaks.spectrum[members])
     area = float(peaks.area[members].sum() / len(spectra))
+    # Isotopes and elements are looked for in the particles that have the peak, not in all.
+    rows = np.zeros(len(peaks.table), bool)
+    rows[spectra >> 1] = True
+    company = SpectrumSum()
+    company.add_binned(peaks.binned, rows)
+    mean = company.mean(polarity)
+    filled = np.flatnonzero(mean.intensity)
+    ratio_at = area_ratios(mean.mz[filled], mean.intensity[filled] / area, campaign.preset)
+    elements = element_shares(map(company.ion_area, POLARITIES))
+    ranked = ranked_candidates(campaign, evidence_of(campaign, peaks, mz, ratio_at, elements))
+    candidates = [one for one in ranked[:_CANDIDATES] if one.score > ranked[0].score - _CANDIDATE_NATS]
     behind_mz = _leader_mz(peaks, members, mz)
-    candidates = []
-    if behind_mz is None:
-        # Isotopes and elements are looked for in the particles that have the peak, not in all.
-        rows = np.zeros(len(peaks.table), bool)
-        rows[spectra >> 1] = True
-        company = SpectrumSum()
-        company.add_binned(peaks.binned, rows)
-        mean = company.mean(polarity)
-        filled = np.flatnonzero(mean.intensity)
-        ratio_at = area_ratios(mean.mz[filled], mean.intensity[filled] / area, campaign.preset)
-        elements = element_shares(map(company.ion_area, POLARITIES))
-        ranked = ranked_candidates(campaign, evidence_of(campaign, peaks, mz, ratio_at, elements))
-        candidates = [one for one in ranked[:_CANDIDATES] if one.score > ranked[0].score - _CANDIDATE_NATS]
     return UnnamedPeak(mz, len(spectra), len(spectra) / peaks.spectra, area, behind_mz, candidates)

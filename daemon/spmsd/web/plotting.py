@@ -19,8 +19,9 @@ STATIC = Path(__file__).resolve().with_name("static")
 # In a close-up, centroids are spread by this share of a peak's width, so that a few particles still draw a curve.
 _CLOSE_UP_FWHM = 0.35
 _MOST_LABELS = 200
-# The default range of a spectrum holds every peak with this share of the largest one's area.
+# The default range of a spectrum holds every peak with this share of the largest one's area, with a name and without.
 _LEAST_SHOWN_SHARE = 0.004
+_LEAST_UNNAMED_SHARE = 0.1
 _LEAST_SHOWN_MZ = 100.0
 
 
@@ -73,7 +74,7 @@ def named_means(means: list[tuple[Floats, int]], ion_area: Mapping[str, float], 
 
 def drawn_spectra(groups: list[list[NamedMean]], mz_range: MzRange | None, points: int) -> list[dict[str, Any]]:
     """For each group of particles its `pos`, its `neg` and their `range`, which is the same for all."""
-    shown = mz_range or _whole_range([mean.peaks for means in groups for mean in means])
+    shown = mz_range or main_range([mean.peaks for means in groups for mean in means])
     return [
         {"range": shown}
         | {polarity: _drawn(mean, shown, points) for polarity, mean in zip(POLARITIES, means, strict=True)}
@@ -81,11 +82,12 @@ def drawn_spectra(groups: list[list[NamedMean]], mz_range: MzRange | None, point
     ]
 
 
-def _whole_range(spectra: list[NamedPeaks]) -> MzRange:
+def main_range(spectra: list[NamedPeaks]) -> MzRange:
     """The range that shows all but the faintest peaks."""
     highest = _LEAST_SHOWN_MZ
     for peaks in spectra:
-        shown = peaks.area > _LEAST_SHOWN_SHARE * peaks.area.max(initial=0)
+        is_named = np.array([bool(label_names(shares)) for shares in peaks.shares], bool)
+        shown = peaks.area > np.where(is_named, _LEAST_SHOWN_SHARE, _LEAST_UNNAMED_SHARE) * peaks.area.max(initial=0)
         highest = max(highest, 1.05 * float(peaks.mz[shown].max(initial=0)))
     return 0.0, float(np.ceil(highest / 20) * 20)
 

@@ -1,5 +1,6 @@
 """What the history pages ask of the stored particles."""
 
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -11,15 +12,16 @@ from spmsd.monitor.plume_search import PlumeSearch
 from spmsd.selection import SelectionError, parse, quote
 from spmsd.selection.doubts import doubts
 from spmsd.store.history import shared_history
+from spmsd.web.counts import told_span, type_groups
 from spmsd.web.explore.chosen import chosen_by, intervals_for, sample_of, time_axis
 from spmsd.web.explore.subject import Subject
 from spmsd.web.parameters import Query, mz_range, number
 from spmsd.web.plotting import drawn_spectra, means_of
 from spmsd.web.plumes import plume_facts
-from spmsd.web.stacks import type_groups
 
 SPECTRUM_POINTS = 3000
 _MOST_PLUMES = 500
+_EDGES_NM = SIZE_EDGES_NM.round(2).tolist()
 
 Answer = dict[str, Any]
 
@@ -89,7 +91,7 @@ def sizes(subject: Subject, query: Query) -> Answer:
     chosen = chosen_by(subject, query)
     by_type = chosen.history.sizes(chosen.filter, SIZE_EDGES_NM)
     total = sum(by_type.values(), np.zeros(len(SIZE_EDGES_NM) - 1, np.int64))
-    return {"edges_nm": SIZE_EDGES_NM.round(2).tolist(), "groups": type_groups(by_type, total, subject.types.names)}
+    return {"edges_nm": _EDGES_NM, "groups": type_groups(by_type, total, subject.types.names)}
 
 
 def hit_rate(subject: Subject, query: Query) -> Answer:
@@ -97,13 +99,20 @@ def hit_rate(subject: Subject, query: Query) -> Answer:
     chosen = chosen_by(subject, query, None)
     intervals = intervals_for(subject, query)
     by_time = chosen.history.hit_rate(chosen.filter, intervals.every_s, intervals.origin_s)
-    by_size = chosen.history.hit_rate_by_size(chosen.filter, SIZE_EDGES_NM)
-    if by_time is None or by_size is None or not by_time.misses.any():
+    if by_time is None or not by_time.misses.any():
         return {}
-    counts = [{"hits": rate.hits.tolist(), "misses": rate.misses.tolist()} for rate in (by_time, by_size)]
+    told = told_span(by_time.misses)
+    starts = by_time.starts[told]
+    first_s = float(starts[0])
+    last_s = float(starts[-1]) + intervals.every_s
+    start, end = chosen.filter.times
+    while_told = replace(chosen.filter, start=max(start, first_s), end=min(end, last_s))
+    by_size = chosen.history.hit_rate_by_size(while_told, SIZE_EDGES_NM)
+    assert by_size is not None
+    counts = {"hits": by_time.hits[told].tolist(), "misses": by_time.misses[told].tolist()}
     return {
-        "by_time": counts[0] | time_axis(by_time.starts, intervals),
-        "by_size": counts[1] | {"edges_nm": SIZE_EDGES_NM.round(2).tolist()},
+        "by_time": time_axis(starts, intervals) | counts,
+        "by_size": {"edges_nm": _EDGES_NM, "hits": by_size.hits.tolist(), "misses": by_size.misses.tolist()},
     }
 
 
@@ -125,8 +134,7 @@ def spectra(subject: Subject, query: Query) -> Answer:
 def plumes(subject: Subject, query: Query) -> Answer:
     """Those that reach into the time range, the latest first."""
     chosen = chosen_by(subject, query, None)
-    start = -np.inf if chosen.filter.start is None else chosen.filter.start
-    end = np.inf if chosen.filter.end is None else chosen.filter.end
+    start, end = chosen.filter.times
     if subject.plume_settings is None:
         found = list(map(plume_facts, chosen.history.plumes(chosen.filter.start, chosen.filter.end)))
     else:

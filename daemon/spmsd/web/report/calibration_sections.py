@@ -20,12 +20,12 @@ from spmsd.web.report.figures import (
     figure,
     histogram,
     line,
-    spectrum_chart,
+    whole_spectrum_chart,
 )
 
 _SHOWN_IONS = 6
 _LISTED_IONS = 40
-_SPECTRUM_POINTS = 16_000
+_SPECTRUM_POINTS = 40_000
 # The ions whose errors Shi et al. plot. They come first where there are enough of them.
 _PAPERS_IONS = ("V+", "C4H3+", "Pb+")
 _LEAST_PEAKS = 20
@@ -51,10 +51,10 @@ def outcome(campaign: Campaign) -> Section:
 def mean_spectra(campaign: Campaign) -> Section:
     text = (
         "A peak's height is its mean area, so heights compare across m/z. Labels are the names that the particles "
-        "themselves gave a peak; a grey number marks one that they mostly left without. Drag to zoom, and "
-        "double-click to return."
+        "themselves gave a peak; a grey number marks one that they mostly left without. Drag to zoom. A double "
+        "click returns, and another shows the whole range."
     )
-    whole = spectrum_chart("All particles", campaign.calibrated, campaign.preset, _SPECTRUM_POINTS, 6, 520)
+    whole = whole_spectrum_chart("All particles", campaign.calibrated, campaign.preset, _SPECTRUM_POINTS, 520)
     sides = measured_sides(campaign)
     return Section("Mean spectra", text, [whole, *(_close_up(campaign, side, 6 // len(sides)) for side in sides)])
 

@@ -9,7 +9,7 @@ from spmsd._support.arrays import Floats
 from spmsd.analysis.averages import SpectrumSum
 from spmsd.files.writers.text import iso_time
 from spmsd.particle.instruments import Preset
-from spmsd.web.plotting import drawn_sum
+from spmsd.web.plotting import drawn_spectra, drawn_sum, main_range, means_of
 
 RAW = "#98a0af"
 POSITIVE = "#2563eb"
@@ -71,6 +71,13 @@ def figure(
 
 def spectrum_chart(title: str, summed: SpectrumSum, preset: Preset, points: int, span: int, height: int) -> Chart:
     return Chart(title, "spectrum", drawn_sum(summed, preset, None, points), span, height)
+
+
+def whole_spectrum_chart(title: str, summed: SpectrumSum, preset: Preset, points: int, height: int) -> Chart:
+    """It opens on the main peaks, and holds the instrument's whole range."""
+    means = means_of(summed, preset)
+    (drawn,) = drawn_spectra([means], (0, preset.max_mz), points)
+    return Chart(title, "spectrum", drawn | {"range": main_range([mean.peaks for mean in means])}, height=height)
 
 
 def line(points: dict[str, Any], name: str, colour: str | None) -> dict[str, Any]:

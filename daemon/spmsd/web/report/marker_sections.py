@@ -17,9 +17,10 @@ from spmsd_client.wire import POLARITIES
 
 _MATRIX_MARKERS = 16
 _SIZED_MARKERS = 5
-# The pair that the calibration is there to tell apart. They lead where this share of the particles has them.
+# The pair that the calibration is there to tell apart. They lead where enough particles have them.
 _LEADING = ("V+", "C4H3+")
 _LEAST_LEADING_SHARE = 0.02
+_LEAST_LEADING = 20
 _CORRELATION_STYLE = {
     "zmin": -1,
     "zmax": 1,
@@ -32,14 +33,17 @@ _COUNT_STYLE = {"colorscale": [[0, "#fff"], [1, "#74a2fb"]], "texttemplate": "%{
 def markers(campaign: Campaign) -> Section:
     if not campaign.markers:
         return Section("Markers", "No marker ion was found.")
-    leading = [name for name in _LEADING if campaign.markers[name] > _LEAST_LEADING_SHARE * campaign.particles]
+    least = max(_LEAST_LEADING_SHARE * campaign.particles, _LEAST_LEADING)
+    leading = [name for name in _LEADING if campaign.markers[name] >= least]
     names = list(dict.fromkeys([*leading, *(name for name, _ in campaign.markers.most_common())]))
     steps = Steps(campaign)
     calibrated = steps.sum(lambda time_bin: time_bin.particles)
     divisor = np.where(calibrated > 0, calibrated, np.nan)
     fractions = [[name, (steps.of_marker(name) / divisor).round(4).tolist()] for name in names]
     series = time_axis(steps) | {"fractions": fractions, "plumes": plume_spans(campaign)}
-    section = Section("Markers", f"Particles in a point of a series: about {np.median(calibrated):,.0f}.")
+    section = Section(
+        "Markers", f"Particles in a point of a series: about {np.median(calibrated[calibrated > 0]):,.0f}."
+    )
     section.parts += [
         Chart("Number fractions (click the legend for more)", "fractions", series, height=360),
         _matrix("Correlation of the time series", analysis.marker_correlation(campaign), names, _CORRELATION_STYLE),

@@ -45,12 +45,8 @@ def sections_of(campaign: Campaign, is_selection: bool) -> list[Section]:
     return [
         calibration_sections.outcome(campaign),
         calibration_sections.mean_spectra(campaign),
-        population_sections.types(campaign),
-        *population_sections.hit_rate(campaign),
-        # A plume is a rise among all particles, which a selection does not have.
-        *([] if is_selection else [population_sections.plumes(campaign)]),
+        *_particle_sections(campaign, is_selection),
         marker_sections.markers(campaign),
-        marker_sections.trace_elements(campaign),
         peak_sections.peak_table(campaign, tables),
         peak_sections.unnamed(campaign, sides),
         calibration_sections.errors(campaign),
@@ -58,6 +54,17 @@ def sections_of(campaign: Campaign, is_selection: bool) -> list[Section]:
         chemistry_sections.kendrick(campaign, tables),
         chemistry_sections.correlogram_and_noise(campaign, tables),
     ]
+
+
+def _particle_sections(campaign: Campaign, is_selection: bool) -> list[Section]:
+    """None for an instrument that measures gases."""
+    if campaign.preset.proton_transfer:
+        return []
+    sections = [population_sections.types(campaign), *population_sections.hit_rate(campaign)]
+    # A plume is a rise among all particles, which a selection does not have.
+    if not is_selection:
+        sections.append(population_sections.plumes(campaign))
+    return [*sections, marker_sections.trace_elements(campaign)]
 
 
 def write_report(path: Path, campaign: Campaign, origin: Origin) -> None:

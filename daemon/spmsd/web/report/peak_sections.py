@@ -67,14 +67,18 @@ def unnamed(campaign: Campaign, sides: list[str]) -> Section:
 
 def _unnamed_row(campaign: Campaign, peak: UnnamedPeak) -> list[str]:
     marked = [own._replace(ion=f"{own.ion}*") if own.ion in campaign.library_lines else own for own in peak.candidates]
-    return [f"{peak.mz:.4f}", f"{peak.spectra:,}", f"{peak.share:.1%}", area_text(peak.area), _formulas(marked)]
+    guesses = _formulas(marked)
+    if peak.behind_mz is not None:
+        guesses += f"; or an echo of {peak.behind_mz:.1f}"
+    return [f"{peak.mz:.4f}", f"{peak.spectra:,}", f"{peak.share:.1%}", area_text(peak.area), guesses]
 
 
 def _artefacts(polarity: str, peaks: list[UnnamedPeak]) -> str:
     """Sentences on the peaks that are probably no ions."""
+    unfit = [peak for peak in peaks if not peak.candidates]
     kinds = {
-        "follow a far larger peak, and may be its echoes": [peak for peak in peaks if peak.behind_mz is not None],
-        "fit no formula": [peak for peak in peaks if peak.behind_mz is None and not peak.candidates],
+        "fit no formula and follow a far larger peak, as echoes do": [own for own in unfit if own.behind_mz],
+        "fit no formula": [own for own in unfit if not own.behind_mz],
     }
     text = ""
     for verdict, own in kinds.items():

@@ -9,14 +9,16 @@ from spmsd._support.arrays import Ints
 from spmsd.analysis import Campaign
 from spmsd.analysis.campaign import SIZE_EDGES_NM
 from spmsd.analysis.populations import Steps
+from spmsd.web.counts import told_span, type_groups
 from spmsd.web.plotting import drawn_plume
 from spmsd.web.plumes import plume_facts
 from spmsd.web.report.figures import Chart, Section, Table, spectrum_chart, utc_text
-from spmsd.web.stacks import type_groups
 
 _TYPE_SPECTRA = 8
 _PLUME_SPECTRA = 4
 _SPECTRUM_POINTS = 2400
+# Sizes are summed over all times, so they give a hit rate only if nearly all hits come while misses are told.
+_MOST_UNTOLD_SHARE = 0.01
 
 
 def time_axis(steps: Steps) -> dict[str, Any]:
@@ -36,7 +38,7 @@ def types(campaign: Campaign) -> Section:
         [name, f"{count:,}", f"{count / campaign.types.total():.1%}", _median_size(campaign.by_type.sizes[name])]
         for name, count in campaign.types.most_common()
     ]
-    text = "A particle has the type of the first rule that it fits. Plumes are shaded. "
+    text = "A particle has the type of the first rule that it fits. Strips mark plumes. "
     section = Section("Types and sizes", text)
     stack = time_axis(steps) | {"groups": over_time, "plumes": plume_spans(campaign)}
     section.parts.append(Chart("Types over time", "stack", stack))
@@ -71,12 +73,17 @@ def hit_rate(campaign: Campaign) -> list[Section]:
         text = f"No misses are known of {', '.join(silent)}, so these sources have no common hit rate."
         return [Section("Hit rate", f"{text} `spmsd explore` shows it for each.")]
     steps = Steps(campaign)
-    sized = campaign.particles + campaign.misses
-    text = f"{campaign.particles:,} of {sized:,} sized particles gave a spectrum ({campaign.particles / sized:.1%})."
     misses = steps.sum(lambda time_bin: time_bin.misses)
-    by_time = time_axis(steps) | {"hits": steps.hits().tolist(), "misses": misses.tolist()}
+    told = told_span(misses)
+    hits = steps.hits()[told]
+    sized = hits.sum() + campaign.misses
+    text = f"{hits.sum():,} of {sized:,} sized particles gave a spectrum ({hits.sum() / sized:.1%})."
+    by_time = time_axis(steps) | {"time": steps.starts[told].tolist()}
+    by_time |= {"hits": hits.tolist(), "misses": misses[told].tolist()}
     section = Section("Hit rate", text, [Chart("By time", "hitRate", by_time, 3)])
-    if campaign.miss_sizes.any():
+    if left_out := campaign.particles - hits.sum():
+        section.text += f" The {left_out:,} particles before the first miss or after the last are left out."
+    if campaign.miss_sizes.any() and left_out <= _MOST_UNTOLD_SHARE * campaign.particles:
         by_size = {"hits": campaign.sizes.tolist(), "misses": campaign.miss_sizes.tolist()}
         section.parts.append(Chart("By size", "hitRateBySize", by_size | {"edges_nm": SIZE_EDGES_NM.tolist()}, 3))
     return [section]
@@ -85,7 +92,7 @@ def hit_rate(campaign: Campaign) -> list[Section]:
 def plumes(campaign: Campaign) -> Section:
     found = analysis.plumes(campaign)
     if not found:
-        return Section("Plumes", "Ship particles never rose clearly above their background.")
+        return Section("Plumes", "None was found. A plume is a rise above a background of a few hundred particles.")
     header = ["source", "of", "start (UTC)", "end", "particles", "peak", "background", "median size", "exhaust"]
     section = Section("Plumes", "Times at which a kind of particle rose above its running background.")
     section.parts.append(Table("Plumes", header, [_plume_row(plume_facts(plume)) for plume in found]))

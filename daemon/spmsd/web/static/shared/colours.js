@@ -11,6 +11,7 @@ const TYPE_COLOURS = new Map([
   ["soot", "#3d4451"],
   ["organic", "#4caf72"],
   ["metal", "#8c6450"],
+  ["potassium", "#f2b8a0"],
   ["other", "#a9b0bd"],
   ["not calibrated", "#d8dce3"],
 ]);
