@@ -27,6 +27,8 @@ def test_the_report_draws_offline_and_keeps_text_as_text(harbour, tmp_path):
         drag(page, MEAN, 0.15, 0.3)
         page.wait_for_function("name => document.querySelector(name).layout.xaxis.range[0] > 0", arg=MEAN)
         assert labels(page, MEAN) - before
+        page.locator(f"{MEAN} .nsewdrag").dblclick()
+        page.wait_for_function("name => document.querySelector(name).layout.xaxis.range[0] === 0", arg=MEAN)
 
 
 def test_a_report_of_a_selection(harbour, tmp_path):

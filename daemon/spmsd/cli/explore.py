@@ -66,6 +66,7 @@ def explore(
             settings.instrument,
             new_types or settings.types(),
             (classes or _folder_for_classes(paths[0], is_stored) / CLASSES_FILE).absolute(),
+            configured.note,
             retype=new_types is not None,
             plume_settings=None if is_stored else configured.alerts,
         )

@@ -65,5 +65,11 @@ def history_subject(settings: Settings) -> Subject:
     config = settings.config
     classes_file = settings.state_dir / CLASSES_FILE
     return Subject(
-        settings.state_dir, "This station", config.instrument, config.calibration.types(), classes_file, is_live=True
+        settings.state_dir,
+        "This station",
+        config.instrument,
+        config.calibration.types(),
+        classes_file,
+        config.note,
+        is_live=True,
     )

@@ -36,6 +36,7 @@ def summary(subject: Subject, _: Query) -> Answer:
     starts = [time for time in (stored.expired_start, stored.start) if time is not None]
     return {
         "title": subject.title,
+        "note": subject.note,
         "instrument": subject.instrument,
         "is_live": subject.is_live,
         "particles": stored.particles,

@@ -17,6 +17,7 @@ class Subject:
     instrument: str
     types: Types
     classes_file: Path
+    note: str = ""
     is_live: bool = False
     # Whether `types` replace the ones that the particles were stored with.
     retype: bool = False

@@ -69,7 +69,7 @@ export function drawStack(plot, series, { groups, asShares, plumes = [], range, 
     // Bars can hide the shading, so each plume also has a strip above them.
     shapes: plumeBands(plumes, range ?? spanOf(series)).flatMap((band) => [band, { ...band, y0: 1.005, y1: 1.025, fillcolor: colour("ship") }]),
     xaxis: timeAxis(range ?? spanOf(series)),
-    yaxis: asShares ? { title: "share of all particles", tickformat: ".1~%", autorangeoptions: { clipmax: 1 } } : { title: `particles in ${duration(every_s)}` },
+    yaxis: asShares ? { title: series.totals ? "share of all particles" : "share of particles", tickformat: ".1~%", autorangeoptions: { clipmax: 1 } } : { title: `particles in ${duration(every_s)}` },
   };
   const onClick = onGroup && ((point) => onGroup(groups[point.curveNumber][0]));
   return draw(plot, data, layout, { table: () => timeTable(time, groups), onRange: inUnixTime(onRange), onClick });

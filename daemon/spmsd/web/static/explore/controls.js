@@ -4,11 +4,21 @@ import { typeColour } from "../shared/colours.js";
 import { button, byId, setOptions, swatch } from "../shared/dom.js";
 import { counted } from "../shared/format.js";
 import { dateAndTime, unixOf, zoneName } from "../shared/time.js";
-import { choose, forgetAnswers, view } from "./state.js";
+import { choose, forgetAnswers, rangeOf, view } from "./state.js";
 
 const LAST = [["Last hour", 3600], ["Day", 86_400], ["Week", 7 * 86_400]];
-const fieldText = (unixSeconds) => (unixSeconds === null ? "" : dateAndTime(unixSeconds).replace(" ", "T"));
-const fieldTime = (id) => (byId(id).value ? unixOf(byId(id).value) : null);
+
+function showTime(id, unixSeconds) {
+  byId(id).value = unixSeconds === null ? "" : dateAndTime(unixSeconds).replace(" ", "T");
+  byId(id).dataset.shown = byId(id).value;
+}
+
+// An open end is shown as the first or last particle's time, and stays open unless the field is changed.
+function fieldTime(id) {
+  const { value, dataset } = byId(id);
+  if (value === dataset.shown) return view[id];
+  return value ? unixOf(value) : null;
+}
 
 export function chooseType(summary, name) {
   const where = summary.types.find((type) => type.name === name)?.where;
@@ -30,8 +40,7 @@ function rangeButtons({ start, end }) {
 }
 
 export function showFields() {
-  byId("start").value = fieldText(view.start);
-  byId("end").value = fieldText(view.end);
+  for (const id of ["start", "end"].filter((key) => view[key] !== null)) showTime(id, view[id]);
   byId("where").value = view.where;
   byId("versus").value = view.versus;
   byId("utc").checked = view.utc;
@@ -40,6 +49,9 @@ export function showFields() {
 export function showSummary(summary) {
   const period = summary.start === null ? "" : `, ${dateAndTime(summary.start)} to ${dateAndTime(summary.end)} (${zoneName()})`;
   byId("summary").textContent = `${summary.title} · ${summary.instrument} · ${counted(summary.particles, "particle")}${period}`;
+  if (summary.start !== null) rangeOf(summary).forEach((time, place) => showTime(place ? "end" : "start", time));
+  byId("note").hidden = !summary.note;
+  byId("note").textContent = summary.note;
   byId("live-link").hidden = !summary.is_live;
   byId("source-choice").hidden = summary.sources.length < 2 && !view.source;
   const sources = new Set([...summary.sources, view.source].filter(Boolean));

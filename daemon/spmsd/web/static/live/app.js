@@ -45,7 +45,7 @@ async function showSpectra({ source, window }, ownTurn) {
   const spectra = await askLive("spectra", { source, window, [kind]: name, low: view.low, high: view.high });
   if (ownTurn !== turn || byId("spectra").matches(":active") || document.querySelector(".dragcover")) return;
   const particles = Math.max(spectra.pos.particles, spectra.neg.particles);
-  byId("spectra-count").textContent = `${counted(particles, "particle")} · drag to zoom`;
+  byId("spectra-count").textContent = counted(particles, "particle");
   byId("unzoom").textContent = view.low === null ? "Whole range" : "Main peaks";
   const onRange = (range) => choose({ low: range?.[0] ?? null, high: range?.[1] ?? null });
   await drawSpectrum(byId("spectra"), { sides: polaritySides(spectra), range: spectra.range, rootScale: view.root, onRange });
