@@ -19,23 +19,21 @@ function widthOf(typesetText) {
 const overlap = (one, other) =>
   one.left < other.right && other.left < one.right && one.bottom < other.top && other.bottom < one.top;
 
-// Above the peak if there is room, else leaning to a side, else higher up on a thin line.
+// Above the peak if there is room, else leaning to a side, else beside its top, else higher up on a thin line.
 function* placesFor({ x, y, text, mostLifts }) {
-  const width = widthOf(text);
-  for (let lifts = 0; lifts <= mostLifts; lifts += 1) {
-    for (const lean of [0, 1, -1]) {
-      const shift = lean * (width / 2 - GAP);
-      const bottom = y + lifts * LABEL_HEIGHT;
-      yield { left: x + shift - width / 2, right: x + shift + width / 2, bottom, top: bottom + LABEL_HEIGHT, shift, lift: bottom - y };
-    }
-  }
+  const half = widthOf(text) / 2;
+  const place = (shift, lift) => ({ left: x + shift - half, right: x + shift + half, bottom: y + lift, top: y + lift + LABEL_HEIGHT, shift, lift });
+  const above = (lift) => [0, half - GAP, GAP - half].map((shift) => place(shift, lift));
+  yield* above(0);
+  if (y > LABEL_HEIGHT) yield* [half + 1, -half - 1].map((shift) => place(shift, -LABEL_HEIGHT / 2));
+  for (let lifts = 1; lifts <= mostLifts; lifts += 1) yield* above(lifts * LABEL_HEIGHT);
 }
 
 const stalkOf = (label, box) => ({ left: label.x - 1, right: label.x + 1, bottom: label.y, top: box.bottom });
 
 function isFree(label, box, { taken, skyline, height }) {
   if (box.left < -GAP || box.right > skyline.length || box.top > height) return false;
-  if (taken.some((other) => overlap(box, other) || (box.lift && overlap(stalkOf(label, box), other)))) return false;
+  if (taken.some((other) => overlap(box, other) || (box.lift > 0 && overlap(stalkOf(label, box), other)))) return false;
   const under = skyline.slice(Math.max(box.left + GAP - 1, 0), box.right - GAP + 2);
   return under.every((top) => top <= box.bottom + GAP);
 }
@@ -51,7 +49,7 @@ export function placeLabels(labels, skyline, height) {
     const isConfusable = leftOut.some((other) => other.y > label.y && Math.abs(other.x - label.x) < CONFUSABLE);
     const box = !isConfusable && [...placesFor(label)].find((place) => isFree(label, place, room));
     if (box) {
-      room.taken.push(box, ...(box.lift ? [stalkOf(label, box)] : []));
+      room.taken.push(box, ...(box.lift > 0 ? [stalkOf(label, box)] : []));
       placed.push({ ...label, shift: box.shift, lift: box.lift });
     } else {
       leftOut.push(label);

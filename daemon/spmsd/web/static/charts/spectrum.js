@@ -63,7 +63,7 @@ function annotationsOf(side, [low, high], frame) {
     const yshift = side.sign * (lift + LABEL_HEIGHT / 2);
     const written = { ...at, name: label.text, text, font, xshift: shift, yshift, showarrow: false, borderpad: 0, borderwidth: 0 };
     const stalk = { ...at, text: "", ax: 0, ay: -side.sign * (lift + 2), arrowwidth: 0.6, arrowcolor: colour("faint"), standoff: 2 };
-    return lift ? [written, stalk] : [written];
+    return lift > 0 ? [written, stalk] : [written];
   });
 }
 

@@ -30,11 +30,10 @@ export async function draw(plot, data, { xaxis, yaxis, legend, ...layout }, { ta
   };
   await Plotly.react(plot, data, whole, OPTIONS);
   offerSaving(plot, table);
-  plot.removeAllListeners("plotly_relayout");
-  plot.removeAllListeners("plotly_click");
+  for (const event of ["plotly_relayout", "plotly_click", "plotly_doubleclick"]) plot.removeAllListeners(event);
   if (onClick) plot.on("plotly_click", ({ points }) => onClick(points[0]));
   if (!onRange) return;
-  plot.ondblclick = () => onRange(null);
+  plot.on("plotly_doubleclick", () => setTimeout(onRange, 0, null));
   plot.on("plotly_relayout", ({ "xaxis.range[0]": low, "xaxis.range[1]": high }) => {
     if (low !== undefined && high !== undefined) onRange([low, high]);
   });
