@@ -101,6 +101,6 @@ def test_damage_is_named(tmp_path, name):
         try:
             Read(tmp_path)
         except UserError as error:
-            # A calibration that is wrong would spoil every particle, so it ends the run.
-            assert name in ("a.cal", "a.inst") and name in str(error)
+            # A mass axis that is wrong would spoil every particle, so it ends the run.
+            assert name == "a.cal" and name in str(error)
         assert slip_in(tmp_path / next(iter(BESIDE.get(name, [name])))) is None, content

@@ -158,11 +158,13 @@ def test_all_that_a_folder_passes_over_is_named(read):
         "c.7z": b"7z\xbc\xaf\x27\x1c",
         ".old": {"b.csv": LATER},
     }
-    found = read(folder | {"log.docx": b"PK", "settings.json": '{\n"a": 1}'}, "run")
+    found = read(
+        folder | {"log.docx": b"PK", "none.csv": "particle,time,mz,area", "settings.json": '{\n"a": 1}'}, "run"
+    )
     assert (found.times, found.faults) == ([T5], [])
     for words in ("5 .jpg files (0.jpg, 1.jpg, 2.jpg, ...)", "7z archive", "(all.zip): what it holds is beside it"):
         assert found.said(words)
-    assert all(map(found.said, ("a.csv.gz", ".old", "log.docx", "settings.json")))
+    assert all(map(found.said, ("a.csv.gz", ".old", "log.docx", "settings.json", "none.csv")))
 
 
 def test_a_copy_in_another_format_is_told(read):

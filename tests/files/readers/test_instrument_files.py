@@ -5,7 +5,6 @@ import pytest
 
 import spmsd
 from spmsd.files.readers.presets import implied_preset
-from spmsd_client._support.errors import UserError
 from tests.files.readers.instrument_files import (
     INST,
     PKL,
@@ -84,13 +83,20 @@ def test_size_functions(read, function, numbers, size_nm):
     assert read({"a.pkl": PKL, "a.set": SET, "e.inst": inst}, "run").sizes == [size_nm]
 
 
-def test_a_size_calibration_that_cannot_be_used_stops_the_run(read):
+def test_a_size_calibration_that_cannot_be_used_is_told_and_gives_no_size(read):
     for inst, cause in (
         (INST.replace("da_tsi", "da_log"), "da_log is unknown"),
         (INST.replace("0.001", "0,001"), "decimal"),
     ):
-        with pytest.raises(UserError, match=cause):
-            read({"a.pkl": PKL, "a.set": SET, "e.inst": inst}, "run")
+        found = read({"a.pkl": PKL, "a.set": SET, "e.inst": inst}, "run")
+        assert found.sizes == [None]
+        assert found.said(cause)
+
+
+def test_of_several_size_calibrations_that_named_as_the_run_holds(read):
+    files = {"a210403080005-0001-xp.ams": ams(0), "b.inst": INST.replace("[1", "[2")}
+    assert read(files | {"a.inst": INST}, "run").sizes == [700]
+    assert read(files | {"c.inst": INST}, "run").said("several .inst files")
 
 
 def test_a_cut_ams_is_named_and_its_partner_is_kept(tmp_path):

@@ -105,7 +105,8 @@ def read_atofms(paths: list[Path], options: ReadOptions) -> Iterator[Item]:
         written[POLARITIES[polarity]] = content
     fields = _particle(path, traces, number, speed, options)
     fields["time"] = _ams_time(path, number, content[30:50].decode("latin-1"), options)
-    fields["size_nm"] = options.size_calibration(path).size_nm(speed)
+    name = AMS_NAME.fullmatch(path.name)
+    fields["size_nm"] = options.size_calibration(path, name["run"] if name else None).size_nm(speed)
     yield Item(fields, may_grow=len(traces) == 1, written=dict(sorted(written.items())))
 
 

@@ -74,9 +74,15 @@ class ReadOptions:
         self.notes.say("it gives no time, so the date of the file is taken, which a copy may have changed", path)
         return path.stat().st_mtime
 
-    def size_calibration(self, path: Path) -> SizeCalibration:
-        """For a file that gives speeds."""
-        calibration = self.sidecars.size_calibration(path.parent, path.stem)
+    def size_calibration(self, path: Path, run: str | None = None) -> SizeCalibration:
+        """For a file that gives speeds. Its spectra are of use without sizes, so a wrong .inst is only told."""
+        try:
+            calibration = self.sidecars.size_calibration(path.parent, run or path.stem)
+        except UserError as error:
+            if isinstance(error.__cause__, OSError):
+                raise
+            self.notes.say(f"particles get no size: {error}")
+            return SizeCalibration()
         if not calibration.numbers:
             self.notes.say("no .inst file with a size calibration is beside it, so what it lists gets no size", path)
         return calibration

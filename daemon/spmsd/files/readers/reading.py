@@ -144,12 +144,16 @@ def _whole_or_in_parts(
     files: list[Path], known: Format, options: ReadOptions, on_damage: OnDamage, outer: tuple[Unpacking, ...]
 ) -> Iterator[Any]:
     is_cut_short = bool(outer) and files[0] in outer[-1].cut_short
+    is_empty = known is not MISSES
     try:
         for item in items_of(files, known, options, outer):
+            is_empty = False
             if isinstance(item, Skipped):
                 on_damage(str(files[0]), item.cause)
             elif not (is_cut_short and isinstance(item, Item) and item.may_grow):
                 yield item
+        if is_empty:
+            raise NotData("it holds no particles")
     except NotData as error:
         options.notes.say(f"passed over {files[0].name}: {error}")
     except Damaged as error:
@@ -175,19 +179,15 @@ def _in_archive(path: Path, known: Format, options: ReadOptions, outer: tuple[Un
         unpacking = Unpacking.of(path, folder, outer[-1] if outer else None, options.settings.sheet)
         known.unpack(path, unpacking)
         inputs = find_inputs([folder], on_damage, misses=True, options=options)
-        is_empty = True
         with options.sidecars.unpacked(folder, path.parent):
             for found in contents_of(inputs, options.for_whole_files(), on_damage, (*outer, unpacking)):
                 yield from skipped
                 skipped.clear()
-                is_empty = False
                 yield found._replace(end_byte=None) if isinstance(found, Miss) else _as_member(found, folder)
         if outer:
             outer[-1].room_bytes = unpacking.room_bytes
         yield from skipped
         yield from map(Skipped, unpacking.faults)
-        if is_empty and not (skipped or unpacking.faults):
-            raise NotData(f"the {known.description} holds no particles")
 
 
 def _as_member(found: Found, folder: Path) -> Item:
