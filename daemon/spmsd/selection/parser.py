@@ -30,12 +30,10 @@ def parse(text: str, respell: bool = True) -> Selection:
         raise SelectionError(problem, text[: 2 * MAX_CHARACTERS], MAX_CHARACTERS)
     if not text.strip():
         raise SelectionError("it is empty; write one such as: V+ and size < 500", text, 0)
-    try:
-        selection = cast(Selection, _parser(respell).parse(text))
-    except _Mistake as mistake:
-        raise SelectionError(mistake.problem, text, mistake.token.start_pos or 0, len(mistake.token)) from None
-    except UnexpectedInput as error:
-        raise _explained(error, text) from None
+    selection = _tree_or_error(text, respell)
+    # Raised out here, so that it does not carry the parser's state along as its context, which cannot be pickled.
+    if isinstance(selection, SelectionError):
+        raise selection
     if sum(1 for _ in tree.terms_of(selection)) > MAX_TERMS:
         raise SelectionError(f"it has more than {MAX_TERMS} terms; sum( ) takes several ions in one", text, 0)
     return selection
@@ -53,14 +51,20 @@ def _parser(respell: bool) -> Lark:
     return Lark(grammar, parser="lalr", transformer=_Builder(respell))
 
 
+def _tree_or_error(text: str, respell: bool) -> Selection | SelectionError:
+    try:
+        try:
+            return cast(Selection, _parser(respell).parse(text))
+        except UnexpectedInput as error:
+            return _explained(error, text)
+    except _Mistake as mistake:
+        return SelectionError(mistake.problem, text, mistake.token.start_pos or 0, len(mistake.token))
+
+
 def _explained(error: Any, text: str) -> SelectionError:
     at_end = getattr(getattr(error, "token", None), "type", None) == "$END"
     position = len(text) if at_end else error.pos_in_stream
-    try:
-        expected = error.interactive_parser.accepts()
-    except _Mistake as mistake:
-        return SelectionError(mistake.problem, text, mistake.token.start_pos or 0, len(mistake.token))
-    return unexpected(text, position, expected)
+    return unexpected(text, position, error.interactive_parser.accepts())
 
 
 class _Mistake(Exception):
