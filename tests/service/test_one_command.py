@@ -47,7 +47,7 @@ def test_a_followed_folder_is_stored_once_whichever_process_is_killed(station, t
 
     # A share that is mounted only after the start.
     folder.rename(tmp_path / "away")
-    station.launch(f"--follow={folder}").wait_event("feeder_ended")
+    station.launch(f"--follow={folder}").wait_event("following")
     append(tmp_path / "away" / "b.jsonl", [60])
     (tmp_path / "away").rename(folder)
     assert station.wait("particle", lambda heard: heard and heard[-1]["n"] == 60)[-1]["meta"] == {"id": 60}

@@ -143,8 +143,7 @@ class Parts:
         inputs = configured_inputs(config)
         self.feeder: OwnFeeder | None = None
         if config.follow:
-            heard = {run.input for run in self.ledger.tracker.runs.values()}
-            self.feeder = OwnFeeder(Path(config.follow).absolute(), config, self.settings.state_dir, heard)
+            self.feeder = OwnFeeder(Path(config.follow).absolute(), config, self.settings.state_dir)
             stack.callback(self.feeder.close)
             # First, so that it is asked for the gaps that a separate feeder of the folder has left.
             inputs.insert(0, self.feeder.input)

@@ -5,7 +5,6 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
 
@@ -26,8 +25,7 @@ _LONGEST_PARENT_BYTES = 70
 
 
 class OwnFeeder:
-    def __init__(self, folder: Path, config: Config, state_dir: Path, inputs_heard: Collection[str]) -> None:
-        """`inputs_heard` are the names of those that have sent before this start."""
+    def __init__(self, folder: Path, config: Config, state_dir: Path) -> None:
         self._folder = folder
         # Only this user can enter it, so the link needs no keys.
         self._sockets = Path(tempfile.mkdtemp(prefix="spmsd-", dir=_parent_of_sockets()))
@@ -42,7 +40,6 @@ class OwnFeeder:
             str(folder),
         ]
         self._process: subprocess.Popen[bytes] | None = None
-        self._was_followed = self.input.name in inputs_heard
         self._has_connected = False
         self._pause_s = _FIRST_PAUSE_S
         self._start_at = 0.0
@@ -59,7 +56,7 @@ class OwnFeeder:
             if now >= self._start_at:
                 self._start(now)
         elif (status := self._process.poll()) is not None:
-            if status == _USER_ERROR_STATUS and not (self._has_connected or self._is_away()):
+            if status == _USER_ERROR_STATUS and not self._has_connected:
                 raise UserError(f"cannot follow {self._folder}; the line above says why")
             self._process = None
             self._pause(now)
@@ -80,10 +77,6 @@ class OwnFeeder:
             with suppress(subprocess.TimeoutExpired):
                 self._process.wait(1)
         shutil.rmtree(self._sockets, ignore_errors=True)
-
-    def _is_away(self) -> bool:
-        """A share that is not mounted yet must not keep the daemon, and so its alerts, from running."""
-        return self._was_followed and not os.access(self._folder, os.R_OK)
 
     def _start(self, now: float) -> None:
         command = [sys.executable, "-P", "-m", "spmsd.service.child", str(os.getpid()), "feed", *self._arguments]
