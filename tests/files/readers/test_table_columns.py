@@ -64,6 +64,13 @@ def test_a_polarity_that_is_not_sure_is_refused_and_one_that_is_assumed_is_said(
     assert read(PLAIN, polarity="neg").masses == read(PLAIN, "run_neg.csv").masses == [[-22.99]]
 
 
+def test_the_large_peaks_tell_what_0_and_1_mean_whatever_the_noise(read):
+    rows = [(0, 22.99, 9000), (0, 26.1, 5), (0, 45.98, 300), (1, 23.1, 4), (1, 39.2, 6), (1, 34.97, 4000)]
+    found = read("polarity,mz,area\n" + "".join(f"{side},{mz},{area}\n" for side, mz, area in rows))
+    assert found.masses == [[22.99, 26.1, 45.98, -23.1, -39.2, -34.97]]
+    assert read("polarity,mz,area\n0,22.99,9000\n0,38.96,500\n").refused("the masses do not explain")
+
+
 def test_masses_that_start_again_in_each_particle_are_two_polarities(read):
     rows = [f"{n},{T5},{mz},9\n" for n in range(9) for mz in (12.1, 36.1, 48.1, 60.1, 24.1, 25.1, 49.1)]
     assert read("particle,time,mz,area\n" + "".join(rows)).refused("m/z starts again")

@@ -1,7 +1,7 @@
 """Where a table has its polarity: in a column of any name, in the sign of m/z, or nowhere."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -66,11 +66,16 @@ AS_FATES = Polarities(1, _BY_ANY, None)
 @dataclass
 class _Candidate:
     tokens: Counter[str] = field(default_factory=Counter)
-    # How often a token stands beside a mass that tells the polarity.
-    beside: Counter[tuple[str, str]] = field(default_factory=Counter)
+    # The area beside a token at the masses that tell a polarity. Counts would not do, as noise has every mass.
+    beside: dict[tuple[str, str], float] = field(default_factory=lambda: defaultdict(float))
 
     def share_of(self, meanings: dict[str, str]) -> float:
         return sum(self.tokens[token] for token in meanings) / max(self.tokens.total(), 1)
+
+    def speaks_against(self, meanings: dict[str, str]) -> bool:
+        """Whether most of the telling area has the other polarity than these meanings would give it."""
+        against = sum(area for (token, told), area in self.beside.items() if meanings.get(token, told) != told)
+        return 2 * against > sum(self.beside.values())
 
     def by_chemistry(self) -> dict[str, str]:
         """The meaning of its two values, if the masses beside them leave no doubt."""
@@ -93,7 +98,7 @@ class PolarityColumns:
         self._candidates = {index: _Candidate() for index in (free[:50] if self._named is None else [self._named])}
         self.has_minus = False
 
-    def observe(self, cells: list[str], mz: float | None) -> None:
+    def observe(self, cells: list[str], mz: float | None = None, area: float = 0.0) -> None:
         told = None if mz is None else "neg" if mz < 0 else _TELLTALES.get(round(mz))
         for index, candidate in list(self._candidates.items()):
             if not (token := token_of(cells[index])):
@@ -102,7 +107,7 @@ class PolarityColumns:
                 token = _JUNK
             candidate.tokens[token] += 1
             if told:
-                candidate.beside[token, told] += 1
+                candidate.beside[token, told] += abs(area)
             if token == _JUNK and index != self._named and candidate.share_of(_BY_WORD) < 0.5:
                 del self._candidates[index]
 
@@ -156,8 +161,11 @@ class PolarityColumns:
             reading = " and ".join(f"{token} as {polarity}" for token, polarity in found.items())
             say(f"the polarity {reading} is read from the masses beside it")
             return found
-        if candidate.share_of(_BY_ANY) > 0.8:
+        if candidate.share_of(_BY_ANY) > 0.8 and not candidate.speaks_against(_BY_ANY):
             say("the polarity 1 is read as pos and 0 as neg")
             return _BY_ANY
         values = ", ".join(token for token in candidate.tokens if token != _JUNK)
-        raise Damaged(f"the polarity column {self._name(index)} holds {values}; write pos and neg, or 1 and -1")
+        raise Damaged(
+            f"the polarity column {self._name(index)} holds {values}, which the masses do not explain; "
+            "write pos and neg, or 1 and -1"
+        )

@@ -133,14 +133,19 @@ class Survey:
             self._note_mass(cells, side)
 
     def _note_mass(self, cells: list[str], side: str) -> None:
-        mz = None
-        if len(self.layout.peaks) == 1:
-            peak = self.layout.peaks[0]
-            self.polarities.has_minus |= peak.unit == "mz" and cells[peak.position].startswith(_MINUS_SIGNS)
-            if self.order.rows <= _ROWS_WITH_MASSES and (position := rough_number(cells[peak.position])):
-                self.order.step_to(position, side)
-                mz = position if peak.unit == "mz" else None
-        self.polarities.observe(cells, mz)
+        if len(self.layout.peaks) != 1:
+            self.polarities.observe(cells)
+            return
+        peak = self.layout.peaks[0]
+        is_by_mass = peak.unit == "mz"
+        self.polarities.has_minus |= is_by_mass and cells[peak.position].startswith(_MINUS_SIGNS)
+        position = rough_number(cells[peak.position]) if self.order.rows <= _ROWS_WITH_MASSES else None
+        if position:
+            self.order.step_to(position, side)
+        if position and is_by_mass:
+            self.polarities.observe(cells, position, rough_number(cells[peak.area]) or 0.0)
+        else:
+            self.polarities.observe(cells)
 
     def _note_marks(self, cells: list[str]) -> None:
         for kind, indexes in list(self._unsettled.items()):
