@@ -29,6 +29,3 @@ class LibraryLines:
         score = self._chance[polarity][first:end] * np.exp(-0.5 * distance**2)
         places = (first + np.argsort(-score)).tolist()
         return {self._names[polarity][place]: float(self._chance[polarity][place]) for place in places}
-
-
-IonNamer = LibraryLines

@@ -42,6 +42,7 @@ async function showSpectra(summary, isCurrent) {
   if (!isCurrent()) return;
   const common = { range, rootScale: view.root, onRange: chooseMz };
   byId("spectra-count").textContent = `${countText(first)}${second ? ` against ${countText(second)}` : ""} · drag to zoom`;
+  if (first.particles && !first.pos.particles && !first.neg.particles) byId("spectra-count").textContent = "none of these particles has a calibrated spectrum";
   byId("root-scale").checked = view.root;
   byId("unzoom").textContent = view.low === null ? "Whole range" : "Main peaks";
   const measured = Object.keys(POLARITY_NAMES).filter((polarity) => second && first[polarity].particles + second[polarity].particles);
