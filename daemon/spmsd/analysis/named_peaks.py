@@ -71,7 +71,7 @@ def shares_of_names(mz: Floats, area: Floats, ion_area: Mapping[str, float], pre
         if peak is not None:
             shares[peak][name] = ion_area[name] / float(area[peak])
     # A name's area includes its peaks' tails, so the shares can add up to more than the whole.
-    return [{name: share / max(sum(own.values()), 1) for name, share in own.items()} for own in shares]
+    return [own and {name: share / max(sum(own.values()), 1) for name, share in own.items()} for own in shares]
 
 
 def label_names(shares: Shares) -> list[str]:
@@ -112,15 +112,21 @@ def _peak_of(exact: float, own_area: float, mz: Floats, area: Floats, fwhm_th: f
 
 def _tops_and_valleys(smooth: Floats) -> tuple[Ints, Ints]:
     """The bins of the peaks' tops, and of the lowest point between each two."""
-    inner = smooth[1:-1]
-    maxima = np.flatnonzero((inner > smooth[:-2]) & (inner >= smooth[2:])) + 1
-    tops = maxima[:1].tolist()
-    valleys: list[int] = []
-    for top in maxima[1:].tolist():
-        valley = tops[-1] + int(smooth[tops[-1] : top].argmin())
-        if smooth[valley] < _VALLEY_SHARE * min(smooth[top], smooth[tops[-1]]):
-            tops.append(top)
-            valleys.append(valley)
-        elif smooth[top] > smooth[tops[-1]]:
-            tops[-1] = top
-    return np.array(tops, np.int64), np.array(valleys, np.int64)
+    rises = np.append(smooth[1:] > smooth[:-1], False)
+    turns = np.flatnonzero(rises != np.append(False, rises[:-1]))
+    # Each rise starts at a low and ends at a high.
+    points = list(zip(smooth[turns].tolist(), turns.tolist(), strict=True))
+    tops = points[1:2]
+    valleys = []
+    lowest = (math.inf, 0)
+    for low, high in zip(points[2::2], points[3::2], strict=True):
+        lowest = min(lowest, low)
+        if lowest[0] < _VALLEY_SHARE * min(high[0], tops[-1][0]):
+            tops.append(high)
+            valleys.append(lowest)
+        elif high > tops[-1]:
+            tops[-1] = high
+        else:
+            continue
+        lowest = (math.inf, 0)
+    return np.array([place for _, place in tops], np.int64), np.array([place for _, place in valleys], np.int64)

@@ -5,18 +5,13 @@ from typing import Annotated
 import typer
 
 from spmsd.cli import options, selecting
+from spmsd.cli.report import PathsArgument, RecordedInstrumentOption
 from spmsd.cli.session import Tally, config_for, reading_options, say, unwind_on_sigterm
 
 
 @options.with_reading_flags
 def explore(
-    paths: Annotated[
-        list[Path] | None,
-        typer.Argument(
-            metavar="[PATH]...",
-            help="Calibrated files or a state folder. Raw files are calibrated first.  [default: the daemon's state]",
-        ),
-    ] = None,
+    paths: PathsArgument = None,
     http: Annotated[str, typer.Option(metavar="HOST:PORT", help="Where to serve the pages.")] = "127.0.0.1:9556",
     traces: Annotated[
         list[Path] | None, typer.Option(metavar="PATH", help="The raw files, to show particles over their traces.")
@@ -28,9 +23,7 @@ def explore(
     types: selecting.TypesOption = None,
     state_dir: options.StateDirOption = None,
     config: options.ConfigOption = None,
-    instrument: Annotated[
-        options.Instrument | None, typer.Option(help="[default: the one that the input records]")
-    ] = None,
+    instrument: RecordedInstrumentOption = None,
     *,
     reading: options.ReadingFlags,
 ) -> None:

@@ -7,16 +7,21 @@ from spmsd.cli import options, selecting
 from spmsd.cli.session import Tally, config_for, reading_options, unwind_on_sigterm
 from spmsd_client._support.errors import UserError
 
+PathsArgument = Annotated[
+    list[Path] | None,
+    typer.Argument(
+        metavar="[PATH]...",
+        help="Calibrated files or a state folder. Raw files are calibrated first.  [default: the daemon's state]",
+    ),
+]
+RecordedInstrumentOption = Annotated[
+    options.Instrument | None, typer.Option(help="[default: the one that the input records]")
+]
+
 
 @options.with_reading_flags
 def report(
-    paths: Annotated[
-        list[Path] | None,
-        typer.Argument(
-            metavar="[PATH]...",
-            help="Calibrated files or a state folder. Raw files are calibrated first.  [default: the daemon's state]",
-        ),
-    ] = None,
+    paths: PathsArgument = None,
     out: Annotated[Path, typer.Option(metavar="FILE", help="The HTML file.")] = Path("report.html"),
     where: selecting.WhereOption = None,
     start: selecting.StartOption = None,
@@ -24,9 +29,7 @@ def report(
     types: selecting.TypesOption = None,
     state_dir: options.StateDirOption = None,
     config: options.ConfigOption = None,
-    instrument: Annotated[
-        options.Instrument | None, typer.Option(help="[default: the one that the input records]")
-    ] = None,
+    instrument: RecordedInstrumentOption = None,
     *,
     reading: options.ReadingFlags,
 ) -> None:

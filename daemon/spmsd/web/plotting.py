@@ -1,5 +1,6 @@
 """What the pages and the report share: Plotly's script, and spectra cut down to what a plot can show."""
 
+import heapq
 import html
 from collections.abc import Mapping
 from importlib.util import find_spec
@@ -10,7 +11,7 @@ import numpy as np
 
 from spmsd._support.arrays import Floats
 from spmsd.analysis.averages import SpectrumSum
-from spmsd.analysis.named_peaks import NamedPeaks, label_names, named_peaks
+from spmsd.analysis.named_peaks import NamedPeaks, exact_mz, label_names, named_peaks
 from spmsd.monitor import grid
 from spmsd.particle.instruments import Preset
 from spmsd_client.wire import POLARITIES
@@ -72,6 +73,13 @@ def named_means(means: list[tuple[Floats, int]], ion_area: Mapping[str, float], 
     return named
 
 
+def largest_names(ion_area: Mapping[str, float], mz_range: MzRange | None) -> dict[str, float]:
+    """Those that can be labels in a range. Placing all others too would hold up the daemon's loop."""
+    low, high = mz_range or (0, np.inf)
+    inside = [name for name in ion_area if low - 1 < exact_mz(name) < high + 1]
+    return {name: ion_area[name] for name in heapq.nlargest(_MOST_LABELS, inside, key=ion_area.__getitem__)}
+
+
 def drawn_spectra(groups: list[list[NamedMean]], mz_range: MzRange | None, points: int) -> list[dict[str, Any]]:
     """For each group of particles its `pos`, its `neg` and their `range`, which is the same for all."""
     shown = mz_range or main_range([mean.peaks for means in groups for mean in means])
@@ -86,9 +94,10 @@ def main_range(spectra: list[NamedPeaks]) -> MzRange:
     """The range that shows all but the faintest peaks."""
     highest = _LEAST_SHOWN_MZ
     for peaks in spectra:
-        is_named = np.array([bool(label_names(shares)) for shares in peaks.shares], bool)
-        shown = peaks.area > np.where(is_named, _LEAST_SHOWN_SHARE, _LEAST_UNNAMED_SHARE) * peaks.area.max(initial=0)
-        highest = max(highest, 1.05 * float(peaks.mz[shown].max(initial=0)))
+        largest = peaks.area.max(initial=0)
+        for peak in np.flatnonzero(peaks.area > _LEAST_SHOWN_SHARE * largest).tolist():
+            if label_names(peaks.shares[peak]) or peaks.area[peak] > _LEAST_UNNAMED_SHARE * largest:
+                highest = max(highest, 1.05 * float(peaks.mz[peak]))
     return 0.0, float(np.ceil(highest / 20) * 20)
 
 

@@ -16,7 +16,7 @@ from spmsd.particle.instruments import Preset
 from spmsd.web.dashboard.series import joined_series
 from spmsd.web.parameters import Query, mz_range, number
 from spmsd.web.particle_view import particle_view
-from spmsd.web.plotting import drawn_plume, drawn_spectra, named_means
+from spmsd.web.plotting import drawn_plume, drawn_spectra, largest_names, named_means
 from spmsd.web.plumes import plume_facts
 from spmsd_client import wire
 from spmsd_client._support.errors import UserError
@@ -100,7 +100,8 @@ class Panels:
         marker = query["marker"] if query.get("marker") in window.groups.markers else None
         of_type = query["type"] if query.get("type") in window.groups.types else None
         means = window.means(marker, of_type)
-        return drawn_spectra([named_means(means.spectra, means.ion_areas, preset)], shown, _SPECTRUM_POINTS)[0]
+        named = named_means(means.spectra, largest_names(means.ion_areas, shown), preset)
+        return drawn_spectra([named], shown, _SPECTRUM_POINTS)[0]
 
     def particle(self, query: Query) -> Answer:
         n = number(query, "n") or 0

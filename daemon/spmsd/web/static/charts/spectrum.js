@@ -35,6 +35,12 @@ function ticksOf({ sign, tallest, scaled }, rootScale) {
   return (rootScale ? [top / 10, top] : [top / 2, top]).map((value) => [sign * scaled(value), compact(value)]);
 }
 
+// A peak between whole masses must not pass for the ion beside it.
+function mzText(mz, spanTh) {
+  if (spanTh < 20) return mz.toFixed(2);
+  return mz.toFixed(Math.abs(mz - Math.round(mz)) > 0.25 ? 1 : 0);
+}
+
 function skylineOf(side, toColumn, frame) {
   const skyline = new Float32Array(Math.max(Math.ceil(frame.width), 0));
   side.x.forEach((x, place) => {
@@ -46,7 +52,6 @@ function skylineOf(side, toColumn, frame) {
 
 function annotationsOf(side, [low, high], frame) {
   const toColumn = (x) => (frame.width * (x - low)) / (high - low);
-  const decimals = high - low < 20 ? 2 : 0;
   const wanted = side.labels
     .filter(({ x, y, text }) => x >= low && x <= high && side.scaled(y) > (text ? LEAST_NAMED : LEAST_UNNAMED))
     .sort((one, other) => Boolean(other.text) - Boolean(one.text) || other.y - one.y)
@@ -54,7 +59,7 @@ function annotationsOf(side, [low, high], frame) {
       label,
       x: toColumn(label.x),
       y: side.scaled(label.y) * frame.unit,
-      text: label.text ? typeset(label.text) + (label.note ? `<sub> ${label.note}</sub>` : "") : label.x.toFixed(decimals),
+      text: label.text ? typeset(label.text) + (label.note ? `<sub> ${label.note}</sub>` : "") : mzText(label.x, high - low),
       mostLifts: label.text ? Math.min(Math.floor(side.scaled(label.y) / HEIGHT_FOR_A_LIFT), MOST_LIFTS) : 0,
     }));
   return placeLabels(wanted, skylineOf(side, toColumn, frame), frame.height).flatMap(({ label, text, shift, lift }) => {

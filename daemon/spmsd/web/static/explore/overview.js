@@ -27,7 +27,7 @@ function defaultMarkers({ markers, types }) {
 }
 
 const countText = ({ particles, sampled }) =>
-  sampled < particles ? `${count(sampled)} of ${counted(particles, "particle")}, evenly spread` : counted(particles, "particle");
+  sampled < particles ? `a sample of ${count(sampled)} from ${counted(particles, "particle")}` : counted(particles, "particle");
 
 // The first selection points up and the second down, on one scale.
 function comparedSides(first, second, polarity) {
