@@ -15,6 +15,8 @@ from spmsd_client import wire
 from spmsd_client._support.logs import log
 
 LATEST_KEPT = 40
+# The state is saved every two seconds. If it is lost, a whole history would take too long to read.
+_MOST_REPLAYED = 100_000
 NewTracker = Callable[[list[Run]], GapTracker]
 
 
@@ -46,7 +48,8 @@ def _from_journal(journal: JournalWriter, fallback: bytes | None, new_tracker: N
         journal.end_n = reader.span()[1]
         tracker = new_tracker(saved.runs)
         # Anything irregular saves the state at once, so these only ran on or filled gaps.
-        for page in reader.pages("uptime_s, message", saved.next_n):
+        first_n = max(saved.next_n, journal.end_n - _MOST_REPLAYED)
+        for page in reader.pages("uptime_s, message", first_n):
             for _, uptime_s, message in page:
                 saved.uptime_s = uptime_s
                 header = wire.peek(message)
