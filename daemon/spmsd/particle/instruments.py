@@ -19,8 +19,8 @@ class Preset:
     jitter: tuple[float, float]
     # ...and of a coarse axis that has gone stale.
     staleness: tuple[float, float]
-    # Whether peaks are Gaussian enough for overlapping ones to be fitted apart.
-    fit_overlaps: bool = True
+    # Whether peaks are narrow and Gaussian enough for ions of one whole mass to be told apart.
+    parts_whole_masses: bool = True
     # Whether one spectrum's axis holds for the next, so that weak ones can be added up.
     co_add: bool = False
     proton_transfer: bool = False
@@ -42,7 +42,9 @@ _DELAYED_EXTRACTION = (199.6, 22.98, -0.04549)
 PRESETS = {
     "hp-spams": Preset("particles", 600.0, _DELAYED_EXTRACTION, 0.3, (0.001, 0.008), (0.008, 0.05)),
     "hr-spams": Preset("particles", 600.0, _DELAYED_EXTRACTION, 0.3, (0.0005, 0.004), (0.008, 0.05)),
-    "atofms": Preset("particles", 600.0, (150.0, 5.0, -0.0175), 0.4, (0.001, 0.01), (0.015, 0.06), fit_overlaps=False),
+    "atofms": Preset(
+        "particles", 600.0, (150.0, 5.0, -0.0175), 0.4, (0.001, 0.01), (0.015, 0.06), parts_whole_masses=False
+    ),
     "api-tof": Preset(
         "air", 2500.0, (3000.0, 0.0, 0.0), 0.08, (3e-5, 2e-4), (0.001, 0.008), co_add=True, proton_transfer=True
     ),

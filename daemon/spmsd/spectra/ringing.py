@@ -1,62 +1,91 @@
-"""Ringing: the false peaks that follow a large one, or that the other polarity's detector induces."""
+"""False peaks: the ringing and the hump that follow a large one, and what the other polarity's detector induces.
+
+Each is given an area of 0.
+"""
+
+from typing import Any
 
 from spmsd._support.arrays import Array, Floats
 from spmsd._support.compiled import inner
+from spmsd.spectra import parameters as par
 from spmsd.spectra.parameters import BLOCK
 
-_COMB_TEETH = 4
-_WIDEST_TOOTH_TH = 0.62
-_ECHO_REACH_TH = 0.65
-_ECHO_RATIO = 0.15
-
 
 @inner
-def drop_ringing(
-    found: Array, signal: Array, noise: Floats, baseline: Floats, bottom: float, fwhm: Floats, samples_per_th: Floats
+def drop_swings_and_humps(
+    found: Array, signal: Array, noise: Floats, baseline: Floats, bottom: float, fwhm: Floats
 ) -> None:
-    """Give each peak that is ringing an area of 0."""
-    loud = -1
-    for i in range(len(found)):
-        peak, block = found[i], found[i].top // BLOCK
+    for peak in found:
+        block = peak.top // BLOCK
         if peak.saturated:
-            loud = i
-        elif _swings_below(peak.height, signal, peak.top, peak.width, noise[block], bottom - baseline[block]):
+            continue
+        if _is_hump(peak, noise[block], fwhm[block]) or _is_swing(peak, signal, noise[block], bottom - baseline[block]):
             peak.area = 0.0
-        elif loud >= 0 and peak.height < _ECHO_RATIO * found[loud].height:
-            reach = max(_ECHO_REACH_TH * samples_per_th[block], 2.0 * fwhm[block]) + 0.5 * found[loud].width
-            if peak.x - found[loud].x < reach:
-                peak.area = 0.0
-    _drop_combs(found, samples_per_th)
 
 
 @inner
-def _swings_below(height: float, signal: Array, top: int, width: float, noise: float, bottom: float) -> bool:
+def _is_hump(peak: Any, noise: float, fwhm: float) -> bool:
+    is_flat = peak.pedestal > 0 and peak.height < max(par.THRESHOLD_SD * noise, par.HUMP_RIPPLE * peak.pedestal)
+    is_broad = peak.width > par.HUMP_FWHM * fwhm and peak.height + peak.pedestal < peak.highest_hump
+    return bool(is_flat or is_broad)
+
+
+@inner
+def _is_swing(peak: Any, signal: Array, noise: float, bottom: float) -> bool:
     """Ions only add to a trace. A peak with troughs about as deep on both sides is an oscillation."""
-    reach = int(2.5 * width) + 2
-    before = after = 0.0
-    for i in range(max(top - reach, 0), top):
+    reach = int(par.TROUGH_REACH_WIDTHS * peak.width) + 2
+    before = after = peak.pedestal
+    for i in range(max(peak.top - reach, 0), peak.top):
         before = min(before, signal[i])
-    for i in range(top, min(top + reach, len(signal))):
+    for i in range(peak.top, min(peak.top + reach, len(signal))):
         after = min(after, signal[i])
     trough = max(before, after)
-    # A trough that the digitiser cut off was deeper.
-    return bool(-trough > 2.5 * noise and height < (-5.0 if trough < 0.9 * bottom else -2.5) * trough)
+    depth = peak.pedestal - trough
+    is_cut_off = trough < par.CUT_OFF_SHARE * bottom
+    least_height = (par.ION_PER_CUT_OFF_TROUGH if is_cut_off else par.ION_PER_TROUGH) * depth
+    return bool(depth > par.TROUGH_SD * noise and peak.height < least_height)
 
 
 @inner
-def _drop_combs(found: Array, samples_per_th: Floats) -> None:
+def drop_echoes(found: Array, fwhm: Floats, samples_per_th: Floats, parts_whole_masses: bool) -> None:
+    """Small peaks right behind a clipped one, or behind any where ions of one whole mass cannot be parted."""
+    loud = -1
+    for i in range(len(found)):
+        peak = found[i]
+        block = peak.top // BLOCK
+        if loud >= 0 and not peak.saturated:
+            ratio = par.ECHO_RATIO if parts_whole_masses else par.UNPARTED_ECHO_RATIO
+            reach = max(par.ECHO_REACH_TH * samples_per_th[block], par.ECHO_REACH_FWHM * fwhm[block])
+            if not found[loud].saturated:
+                reach = par.ONE_ION_TH * samples_per_th[block]
+            if peak.height < ratio * found[loud].height and peak.x - found[loud].x < reach + 0.5 * found[loud].width:
+                peak.area = 0.0
+        if peak.saturated or (peak.area > 0 and not parts_whole_masses):
+            loud = i
+
+
+@inner
+def drop_combs(found: Array, samples_per_th: Floats) -> None:
     """Evenly spaced peaks, closer than ions can be. A tooth that towers over its neighbours is kept."""
     first = 0
-    while first + _COMB_TEETH <= len(found):
-        spacing, last = found[first + 1].x - found[first].x, first + 1
-        if spacing < _WIDEST_TOOTH_TH * samples_per_th[found[first].top // BLOCK]:
-            while last + 1 < len(found) and abs(found[last + 1].x - found[last].x - spacing) < 0.35 * spacing:
-                last += 1
-                spacing = (found[last].x - found[first].x) / (last - first)
-        if last - first + 1 >= _COMB_TEETH:
+    while first + par.COMB_TEETH <= len(found):
+        last = _end_of_comb(found, first, par.WIDEST_TOOTH_TH * samples_per_th[found[first].top // BLOCK])
+        if last - first + 1 >= par.COMB_TEETH:
             for i in range(first, last + 1):
                 before = found[i - 1 if i > first else i + 1].height
                 after = found[i + 1 if i < last else i - 1].height
-                if found[i].height < 2.0 * max(before, after) and not found[i].saturated:
+                if found[i].height < par.TOWERING_RATIO * max(before, after) and not found[i].saturated:
                     found[i].area = 0.0
         first = last
+
+
+@inner
+def _end_of_comb(found: Array, first: int, widest_spacing: float) -> int:
+    last = first + 1
+    spacing = found[last].x - found[first].x
+    if spacing >= widest_spacing:
+        return last
+    while last + 1 < len(found) and abs(found[last + 1].x - found[last].x - spacing) < par.EVEN_SPACING * spacing:
+        last += 1
+        spacing = (found[last].x - found[first].x) / (last - first)
+    return last
