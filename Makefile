@@ -17,6 +17,7 @@ lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy --platform win32 -p spmsd_client -p spmsd.files.follow -m spmsd.cli.feed
 
 bench: .venv/installed-dev
 	$(BIN)/python -m tests.benchmarks

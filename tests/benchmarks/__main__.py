@@ -2,9 +2,10 @@
 
 import sys
 
-from tests.benchmarks import accuracy, alerts, speed
+from tests.benchmarks import accuracy, alerts, history, report, speed
 
-BENCHMARKS = {name: function for module in (speed, accuracy, alerts) for name, function in module.BENCHMARKS.items()}
+MODULES = (speed, accuracy, alerts, report, history)
+BENCHMARKS = {name: function for module in MODULES for name, function in module.BENCHMARKS.items()}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - BENCHMARKS.keys():
