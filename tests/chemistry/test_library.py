@@ -1,6 +1,7 @@
 import pytest
 
 from spmsd.chemistry.formula import parse_ion
+from spmsd.chemistry.metal_clusters import metal_clusters
 from spmsd.pipeline.settings import CalibrationSettings
 from spmsd_client._support.errors import UserError
 from tests.scoring import calibrate_one
@@ -36,3 +37,16 @@ def test_a_mistake_in_a_library_names_the_file_and_the_cause(tmp_path):
         path.write_text(content)
         with pytest.raises(UserError, match=rf"mine\.toml.*{cause}"):
             CalibrationSettings(library=(str(path),)).load_library()
+
+
+def test_clusters_keep_to_a_metals_valence():
+    names = {ion.name for ion, _ in metal_clusters("Al", 3)}
+    assert {"Al2+", "AlO+", "AlO2H2+", "Al3O4+", "AlO2-", "Al2O4H-", "AlCl2+", "AlCl4-"} <= names
+    assert not names & {"Al+", "AlO2+", "AlO3-", "AlCl3+"}
+
+
+def test_markers_that_fitted_beside_the_first_releases_defaults_still_fit():
+    extra = (*(f"C{count}+" for count in range(1, 35)), "O2N-")
+    names = [marker.name for marker in CalibrationSettings(extra_markers=extra).load_library().markers]
+    assert {*extra, "Na+", "Cl-", "Mg+", "Al+", "Hg+"} <= set(names)
+    assert "NO2-" not in names

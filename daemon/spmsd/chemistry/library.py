@@ -11,15 +11,21 @@ from msgspec import Meta, Struct
 
 from spmsd._support.settings_file import convert, read_toml
 from spmsd.chemistry.formula import Ion, Isotopologue, parse_ion, spell, unlabelled
+from spmsd.chemistry.metal_clusters import metal_clusters
 from spmsd_client._support.errors import UserError
 
-MAX_MARKERS = 63
+MAX_MARKERS = 68
 MAX_IONS = 50_000
 # The chance that a particle with a family shows an ion of each tier.
 TIER_CHANCE = {"major": 0.8, "common": 0.25, "minor": 0.04, "rare": 0.004}
+# Beside a clipped peak even so rare an isotope shows.
+_LEAST_ISOTOPE_RATIO = 0.001
 _RANGE = re.compile(r"([A-Z][a-z]?|\([A-Za-z0-9]+\))\{(\d+)-(\d+)\}")
 # Members of a series grow rarer with size; at this m/z they are half as likely.
 _SERIES_HALF_MZ = 100.0
+# Rough guesses: the share of particles that show a metal's clusters, and how much rarer each further atom is.
+_CLUSTER_OCCURRENCE = 0.002
+_CLUSTER_FADING = 0.5
 
 
 class _FamilyEntry(Struct, frozen=True):
@@ -38,6 +44,8 @@ class _LibraryFile(Struct, frozen=True):
     isolated: tuple[str, ...] = ()
     patterns: tuple[tuple[str, ...], ...] = ()
     family: tuple[_FamilyEntry, ...] = ()
+    # Metals whose clusters are generated, each with its highest usual valence.
+    clusters: dict[str, Annotated[int, Meta(ge=1, le=8)]] = {}
 
 
 @dataclass
@@ -47,6 +55,7 @@ class Entry:
     ion: Ion
     lines: list[Isotopologue]
     chance_in_family: dict[int, float] = field(default_factory=dict)
+    cluster_family: int = -1  # of a metal's own ion
 
 
 @dataclass(frozen=True)
@@ -64,6 +73,7 @@ class Library:
     family_occurrence: list[float] = field(default_factory=list)
     isolated: list[int] = field(default_factory=list)
     patterns: list[tuple[int, ...]] = field(default_factory=list)
+    generated_families: set[int] = field(default_factory=set)
     markers: list[Marker] = field(default_factory=list)
     _entry_of: dict[object, int] = field(default_factory=dict)
 
@@ -73,7 +83,7 @@ class Library:
         if index == len(self.entries):
             if index == MAX_IONS:
                 raise UserError(f"the library may hold {MAX_IONS:,} ions")
-            self.entries.append(Entry(ion, ion.isotopologues()))
+            self.entries.append(Entry(ion, ion.isotopologues(_LEAST_ISOTOPE_RATIO)))
         return index
 
     def add_family(self, family: _FamilyEntry) -> None:
@@ -87,11 +97,23 @@ class Library:
                     fading = 1 / (1 + (entry.lines[0].mz / _SERIES_HALF_MZ) ** 3) if "{" in written else 1.0
                     entry.chance_in_family.setdefault(number, chance * fading)
 
+    def add_clusters(self, metal: str, highest_valence: int) -> None:
+        """As a family of their own, which the metal's own ion makes likelier."""
+        number = len(self.family_names)
+        self.add_family(_FamilyEntry(f"clusters of {metal}", _CLUSTER_OCCURRENCE))
+        self.generated_families.add(number)
+        own = self.entries[self.entry_index(parse_ion(f"{metal}+"))]
+        own.cluster_family = number
+        own.chance_in_family.setdefault(number, TIER_CHANCE["rare"])
+        for ion, metal_atoms in metal_clusters(metal, highest_valence):
+            chance = TIER_CHANCE["common"] * _CLUSTER_FADING ** (metal_atoms - 1)
+            self.entries[self.entry_index(ion)].chance_in_family.setdefault(number, chance)
+
     def add_marker(self, name: str, by_isotope_pattern: bool) -> None:
         named = parse_ion(name)
         # [41K]+ is a line of K+, so that the main isotope counts as evidence. A rarer isotope stands alone.
         for ion in (parse_ion(unlabelled(name)), named):
-            distances = [abs(line.mz - named.mz) for line in ion.isotopologues()]
+            distances = [abs(line.mz - named.mz) for line in ion.isotopologues(_LEAST_ISOTOPE_RATIO)]
             if min(distances) < 0.01 or ion is named:
                 line = distances.index(min(distances))
                 self.markers.append(Marker(name, self.entry_index(ion), line, by_isotope_pattern))
@@ -112,13 +134,15 @@ def load_library(
         try:
             for family in content.family:
                 library.add_family(family)
+            for metal, highest_valence in content.clusters.items():
+                library.add_clusters(metal, highest_valence)
             library.isolated += [library.entry_index(parse_ion(name)) for name in content.isolated]
             library.patterns += [tuple(library.entry_index(parse_ion(n)) for n in names) for names in content.patterns]
         except UserError as error:
             raise UserError(f"{origin}: {error}") from None
     by_pattern = [name for _, content in contents for name in content.markers_by_isotope_pattern]
-    listed = [name for _, content in contents for name in content.markers] + by_pattern
-    names = dict.fromkeys([*(listed if markers is None else markers), *extra_markers])
+    listed = [content.markers + content.markers_by_isotope_pattern for _, content in contents]
+    names = _marker_names(listed, markers, extra_markers)
     if len(names) > MAX_MARKERS:
         raise UserError(f"markers: {len(names)} are listed; the limit is {MAX_MARKERS}")
     try:
@@ -133,6 +157,19 @@ def load_library(
     if orphans := tuple(entry.ion.name for entry in library.entries if not entry.chance_in_family):
         library.add_family(_FamilyEntry("named only as a marker or trait", common=orphans))
     return library
+
+
+def _marker_names(listed: list[tuple[str, ...]], markers: Sequence[str] | None, extra: Sequence[str]) -> list[str]:
+    """`listed` is by file, the built-in one first. A user's spelling of one of its ions holds."""
+    if markers is not None:
+        return list(dict.fromkeys([*markers, *extra]))
+    own = [*itertools.chain(*listed[1:]), *extra]
+    try:
+        spelling = {parse_ion(name).composition: name for name in own}
+        built_in = [spelling.get(parse_ion(name).composition, name) for name in listed[0]]
+    except UserError as error:
+        raise UserError(f"markers: {error}") from None
+    return list(dict.fromkeys([*built_in, *own]))
 
 
 def _expand(written: str) -> Iterator[Ion]:

@@ -3,8 +3,9 @@
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
-from spmsd.chemistry.library import TIER_CHANCE, Library
+from spmsd.chemistry.library import TIER_CHANCE, Entry, Library
 
+_LEAST_SECOND_RATIO = 0.003
 _LEAST_RATIO = 0.1
 # Every trait counts alike, so the heavy end of a rare series would match everywhere.
 _LEAST_CHANCE = TIER_CHANCE["rare"] / 2.5
@@ -20,9 +21,11 @@ class Trait(NamedTuple):
 
 
 def traits_of(library: Library) -> list[Trait]:
-    entries, traits = library.entries, []
+    entries = library.entries
+    traits = []
     for entry in entries:
-        if len(entry.lines) > 1 and max(entry.chance_in_family.values()) > _LEAST_CHANCE:
+        has_pattern = len(entry.lines) > 1 and entry.lines[1].ratio >= _LEAST_SECOND_RATIO
+        if has_pattern and max(_listed_chances(library, entry).values(), default=0) > _LEAST_CHANCE:
             lines = entry.lines[:2] + [line for line in entry.lines[2:] if line.ratio >= _LEAST_RATIO]
             _, mz, ratios = zip(*lines, strict=True)
             traits.append(Trait("isotopes", entry.ion.polarity, mz, ratios))
@@ -33,11 +36,17 @@ def traits_of(library: Library) -> list[Trait]:
     return traits + [Trait("isolated", entries[i].ion.polarity, (entries[i].ion.mz,)) for i in library.isolated]
 
 
+def _listed_chances(library: Library, entry: Entry) -> dict[int, float]:
+    return {
+        family: chance for family, chance in entry.chance_in_family.items() if family not in library.generated_families
+    }
+
+
 def _neighbours_in_families(library: Library) -> list[tuple[int, ...]]:
     """Each frequent ion of a family, paired with the next heavier one."""
     members: dict[tuple[int, int], list[int]] = {}
     for index, entry in sorted(enumerate(library.entries), key=lambda pair: pair[1].lines[0].mz):
-        for family, chance in entry.chance_in_family.items():
+        for family, chance in _listed_chances(library, entry).items():
             if chance > TIER_CHANCE["minor"]:
                 members.setdefault((family, entry.ion.polarity), []).append(index)
     return [pair for indices in members.values() for pair in pairwise(indices)]
