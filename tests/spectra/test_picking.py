@@ -68,3 +68,25 @@ def test_a_trace_by_mz_may_be_negative_and_reversed():
     mz, trace = ((SAMPLES - AXIS.t0) / AXIS.k) ** 2, peak(61.988, 3000)
     for spectrum in (Spectrum(trace=trace, mz=mz), Spectrum(trace=trace[::-1], mz=-mz[::-1])):
         assert READER.peaks(spectrum, None)["x"] ** 2 == pytest.approx([61.988], abs=0.001)
+
+
+def pick_atofms(signal):
+    """On the same axis, with the wide peaks of an instrument that cannot part whole masses."""
+    trace = np.clip(signal + 80 + np.random.default_rng(0).normal(0, 3, len(SAMPLES)), 0, 7600)
+    found = TraceReader(PRESETS["atofms"]).peaks(Spectrum(trace=trace, start=0.0, step=1.0), AXIS)
+    return ((found["x"] - AXIS.t0) / AXIS.k) ** 2, found
+
+
+@pytest.mark.parametrize("parts", [(34.75, 35.05), (34.7, 34.95, 35.2)])
+def test_a_split_peak_is_one(parts):
+    mz, found = pick_atofms(sum(peak(part, 30_000, 5) for part in parts) + peak(36.97, 9000, 3))
+    assert mz == pytest.approx([np.mean(parts), 36.97], abs=0.02)
+    assert found["area"][0] == pytest.approx(30_000 * len(parts), rel=0.03)
+
+
+def test_a_hump_is_no_peak_and_no_part_of_one():
+    after = np.maximum(SAMPLES - place(23.1), 0)
+    hump = (after > 0) * 200 * np.exp(-after / 900) * (1 + 0.3 * np.sin(after / 12))
+    mz, found = pick_atofms(peak(22.9, 9e5, 9) + hump + peak(23.985, 20_000, 3) + peak(26.98, 9000, 3))
+    assert mz == pytest.approx([22.9, 23.985, 26.98], abs=0.02)
+    assert found["area"][1:] == pytest.approx([20_000, 9000], rel=0.25)

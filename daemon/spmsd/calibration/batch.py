@@ -16,9 +16,20 @@ class SpectrumBatch(NamedTuple):
     spectra: Array  # SPECTRUM
     peaks: Array  # PEAK
     marker_area: Floats
+    corrections: Floats  # by peak: what large peaks have done to its x, to be added to it
 
     def span(self, spectrum: int) -> slice:
         return slice(self.first_peak[spectrum], self.first_peak[spectrum + 1])
+
+    def corrected(self, spectrum: int) -> Array:
+        """Move a trace's peaks, whose positions are ours to estimate, to their corrected places. Returns them."""
+        span = self.span(spectrum)
+        raw = self.raw[span]
+        if self.corrections[span].any():
+            raw["x"] += self.corrections[span]
+            row = self.spectra[spectrum]
+            self.peaks["mz"][span] = row["c0"] + raw["x"] * (row["c1"] + raw["x"] * row["c2"])
+        return raw
 
 
 def new_batch(raw: Array, peak_counts: list[int], marker_count: int) -> SpectrumBatch:
@@ -29,4 +40,5 @@ def new_batch(raw: Array, peak_counts: list[int], marker_count: int) -> Spectrum
     spectra["peak_count"].cumsum(out=first_peak[1:])
     peaks = blank_peaks(len(raw))
     peaks["area"] = raw["area"]
-    return SpectrumBatch(raw, first_peak, spectra, peaks, np.zeros(((len(peak_counts) + 1) // 2, marker_count)))
+    marker_area = np.zeros(((len(peak_counts) + 1) // 2, marker_count))
+    return SpectrumBatch(raw, first_peak, spectra, peaks, marker_area, np.zeros(len(raw)))

@@ -15,6 +15,10 @@ from spmsd_client.wire import Axis
 # The columns of `far_axes`.
 STRETCH = 0
 OFFSET = 1
+# The places in `shift_slopes`.
+KAPPA = 0
+LAMBDA = 1
+NU = 2
 # Saved priors may hold a field under its former name.
 RENAMED_FIELDS = {"stray_share": "far_share", "stray_count": "far_count", "strays": "far_axes"}
 
@@ -40,9 +44,21 @@ PRIOR = np.dtype(
         ("ceiling_hits", "f8"),
         ("width_scale", "f8"),  # measured FWHM over the preset's
         ("saturated_bias", "f8"),  # in FWHM
+        ("shift_slopes", "f8", (3,)),  # how large peaks move themselves and others
+        ("shift_information", "f8", (3,)),  # one over their variances
+        ("bend_sd", "f8"),  # how far that leaves every peak off the axis
+        ("clipped_gain", "f8"),  # g: a clipped peak's true area grows as this power of its width
+        ("gain_count", "f8"),
         ("variance", "f8", (par.CLASSES,)),  # of a peak's position, in FWHM squared
         ("background_share", "f8", (par.CLASSES,)),
         ("class_count", "f8", (par.CLASSES,)),
+        ("family_votes", "f8", (par.LEARNED_FAMILIES,)),  # of recent spectra
+        # By whole mass: the line that is named most, and how far above it its peaks lie, in u and in their scatter.
+        ("pooled_line_u", "f4", (par.POOLED_MASSES,)),
+        ("pooled_count", "f4", (par.POOLED_MASSES,)),
+        ("pooled_miss_u", "f4", (par.POOLED_MASSES,)),
+        ("pooled_miss_sd", "f4", (par.POOLED_MASSES,)),
+        ("pooled_spread", "f4", (par.POOLED_MASSES,)),  # the variance of the latter
     ]
 )
 
@@ -55,6 +71,10 @@ def new_prior(preset: Preset) -> Array:
     prior["var_stretch"] = stretch_sd**2
     prior["covariance"] = -par.PIVOT_U * stretch_sd**2
     prior["var_offset"] = shift_sd**2 + (par.PIVOT_U * stretch_sd) ** 2
+    prior["shift_slopes"] = par.FIRST_SHIFT_SLOPES
+    prior["shift_information"] = np.array(par.FIRST_SHIFT_SLOPE_SDS) ** -2
+    prior["bend_sd"] = par.FIRST_BEND_SD
+    prior["clipped_gain"] = par.FIRST_CLIPPED_GAIN
     prior["noise_share"] = par.LEAST_NOISE_SHARE
     prior["variance"] = (preset.scatter * np.array(par.FIRST_SCATTER)) ** 2
     prior["background_share"] = par.FIRST_BACKGROUND_SHARE

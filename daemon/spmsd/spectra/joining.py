@@ -9,33 +9,51 @@ from spmsd.spectra.parameters import BLOCK
 
 
 @inner
-def join_maxima(found: Array, smooth: Array, samples_per_th: Floats, least_valley: float) -> int:
+def join_maxima(found: Array, smooth: Array, samples_per_th: Floats, least_valley: float, full_scale: float) -> int:
     """Join near maxima between which the trace stays up, and above `least_valley`. Returns the new count."""
     count = 0
+    echoes_start = echoes_end = -1.0
     for i in range(len(found)):
         found[count] = found[i]
-        while count > 0 and _are_one(found[count - 1], found[count], smooth, samples_per_th, least_valley):
-            _join(found[count - 1], found[count], smooth)
+        per_th = samples_per_th[found[i].top // BLOCK]
+        while count > 0:
+            early = found[count - 1]
+            late = found[count]
+            # An echo of the highest peak must not swallow the ion behind it.
+            is_echo = echoes_start < early.top <= echoes_end < late.top
+            if is_echo or not _are_one(early, late, smooth, per_th, least_valley, full_scale):
+                break
+            _join(early, late, smooth)
             count -= 1
+        if smooth[found[count].top] >= par.NEAR_FULL_SCALE * full_scale:
+            echoes_start = _end_of_top(smooth, found[count].last_top, 0.5 * full_scale)
+            echoes_end = echoes_start + par.ECHO_REACH_TH * per_th
         count += 1
     return count
 
 
 @inner
-def _are_one(early: Any, late: Any, smooth: Array, samples_per_th: Floats, least_valley: float) -> bool:
-    lower = min(smooth[early.top], smooth[late.top])
-    per_th = samples_per_th[late.top // BLOCK]
-    if lower < least_valley or late.last_top - early.first_top > par.WIDEST_CLOUD_TH * per_th:
+def _end_of_top(smooth: Array, top: int, level: float) -> float:
+    while top + 1 < len(smooth) and smooth[top] > level:
+        top += 1
+    return float(top)
+
+
+@inner
+def _are_one(early: Any, late: Any, smooth: Array, per_th: float, least_valley: float, full_scale: float) -> bool:
+    if late.last_top - early.first_top >= par.WIDEST_CLOUD_TH * per_th:
         return False
-    # The gap runs from the lower maximum to where the higher one is still at half its height.
+    lower = min(smooth[early.top], smooth[late.top])
     half = 0.5 * max(smooth[early.top], smooth[late.top])
-    gap = 0
+    valley = lower
+    below_half = 0
     for i in range(early.last_top, late.first_top):
-        if smooth[i] < max(par.JOINED_VALLEY * lower, least_valley):
-            return False
-        gap += smooth[i] < half
-    is_near = gap < par.ONE_ION_TH * per_th
-    return bool(is_near and (lower < half or late.first_top - early.last_top < par.TWO_IONS_TH * per_th))
+        valley = min(valley, smooth[i])
+        below_half += smooth[i] < half
+    if valley < max(par.JOINED_VALLEY * lower, least_valley) or below_half >= par.ONE_ION_TH * per_th:
+        return False
+    is_near = late.first_top - early.last_top < par.TWO_IONS_TH * per_th
+    return bool(lower < half or is_near or valley > par.SPLIT_TOP_SHARE * full_scale)
 
 
 @inner

@@ -36,7 +36,8 @@ ONE_ION_TH = 0.5  # derived: a maximum this near to a larger peak's flank has th
 TWO_IONS_TH = 0.8  # derived: tall maxima that are about 1 Th apart are two ions
 JOINED_VALLEY = 0.2  # tuned: between the parts of one peak the trace stays above this share of the lower
 WIDEST_CLOUD_TH = 1.5  # tuned: on real ATOFMS sea spray, whose Na+ and Cl- spread over 1.3 Th
-SPLIT_TOP_SHARE = 0.5  # tuned: of full scale, for the parts of a clipped peak where whole masses can be parted
+SPLIT_TOP_SHARE = 0.4  # tuned: of full scale; between the parts of a clipped peak the trace stays above it
+NEAR_FULL_SCALE = 0.9  # tuned
 
 # ---- Measuring
 

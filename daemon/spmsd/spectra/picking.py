@@ -89,7 +89,7 @@ def _pick(
     count = find_maxima(room.smooth, noise, room.spare, found[:_MOST_MAXIMA])
     # Where whole masses can be parted, only a clipped peak is joined: the trace stays near its full scale.
     least_valley = par.SPLIT_TOP_SHARE * span if parts_whole_masses else 0.0
-    count = join_maxima(found[:count], room.smooth, samples_per_th, least_valley)
+    count = join_maxima(found[:count], room.smooth, samples_per_th, least_valley, span)
     peaks = found[:count]
     find_pedestals(peaks, room.smooth, noise, fwhm, samples_per_th, room.few)
     for i in range(count):

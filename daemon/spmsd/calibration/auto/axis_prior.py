@@ -31,11 +31,20 @@ def normal_of(record: Any) -> AxisNormal:
 
 
 @inlined
-def axis_prior(prior: Any, instrument: Any) -> AxisPrior:
+def axis_prior(prior: Any, instrument: Any, shared_variance: float) -> AxisPrior:
+    """`shared_variance` is of a shift that all of this spectrum's peaks have alike."""
     far_chance = min(max(prior.far_share, par.LEAST_FAR_CHANCE), par.MOST_FAR_CHANCE)
     if prior.since_lock == 0:
         far_chance = par.UNLOCKED_FAR_CHANCE
-    return AxisPrior(jitter_of(prior), _staleness_of(prior, instrument), far_chance)
+    near = _widened(jitter_of(prior), shared_variance)
+    return AxisPrior(near, _widened(_staleness_of(prior, instrument), shared_variance), far_chance)
+
+
+@inlined
+def _widened(normal: AxisNormal, var_offset: float) -> AxisNormal:
+    return AxisNormal(
+        normal.stretch, normal.offset, normal.var_stretch, normal.covariance, normal.var_offset + var_offset
+    )
 
 
 @inlined
@@ -57,6 +66,13 @@ def _staleness_of(prior: Any, instrument: Any) -> AxisNormal:
         -par.PIVOT_U * var_stretch + prior.covariance,
         instrument.stale_shift**2 + par.PIVOT_U**2 * var_stretch + prior.var_offset,
     )
+
+
+@inlined
+def inverse(aa: float, ab: float, bb: float) -> tuple[float, float, float]:
+    """Of a symmetric 2 by 2 matrix."""
+    scale = 1.0 / (aa * bb - ab * ab)
+    return bb * scale, -ab * scale, aa * scale
 
 
 @inlined

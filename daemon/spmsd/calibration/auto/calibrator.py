@@ -10,14 +10,18 @@ from spmsd._support.compiled import inner, kernel
 from spmsd.calibration.auto import learning, measures
 from spmsd.calibration.auto import parameters as par
 from spmsd.calibration.auto.axis_prior import normal_of
+from spmsd.calibration.auto.explanations import SweepRoom
+from spmsd.calibration.auto.families import expect_families, learn_families
 from spmsd.calibration.auto.fit import variance_of
 from spmsd.calibration.auto.index import IonIndex
-from spmsd.calibration.auto.labels import label_peaks
-from spmsd.calibration.auto.likelihood import SweepRoom, Trial, sweep
+from spmsd.calibration.auto.labels import name_peaks, note_markers
+from spmsd.calibration.auto.large_peaks import learn_shift_slope
+from spmsd.calibration.auto.likelihood import Trial, sweep
 from spmsd.calibration.auto.peaks import MODEL_PEAK, Peaks, load_peaks, strongest, typical_variance
 from spmsd.calibration.auto.posterior import Room, best_axis, new_room
 from spmsd.calibration.auto.search import SearchRoom
 from spmsd.calibration.batch import SpectrumBatch
+from spmsd.calibration.prior import KAPPA, LAMBDA, NU
 from spmsd.particle.layout import AMBIGUOUS, CALIBRATED, EMPTY, FAILED, SHIFT_AT_MZ
 from spmsd_client.wire.limits import MAX_PEAKS
 
@@ -75,21 +79,27 @@ def _calibrate_each(
         raw = batch.raw[first : first + spectrum.peak_count]
         results = batch.peaks[first : first + spectrum.peak_count]
         peaks = _load(raw, spectrum, prior, index.instrument[0], peak_room, axes_are_given)
+        expect_families(prior, index.family_votes, room.sweep.first_votes)
         axis = room.axes[-1]
         _reset(axis)
         if not axes_are_given:
             log_evidence += _find_axis(index, room, prior, peaks, spectrum)
         for i in range(len(raw)):
-            results[i].mz = max(_mz_at(spectrum, raw[i].x), _LEAST_MZ)
             results[i].ion = -1
-        if len(peaks.order) == 0:
-            continue
-        is_sure = spectrum.status == CALIBRATED
-        if spectrum.status <= AMBIGUOUS:
-            _sweep_for_names(index, room.sweep, peaks, axis, axes_are_given)
-            label_peaks(peaks, index.lines, axis.stretch, results, batch.marker_area[number // 2], is_sure)
-            _measure(index, peaks, raw, axis, prior, spectrum, is_sure and not axes_are_given)
-        if not axes_are_given:
+            results[i].ion_confidence = 0.0
+        has_axis = len(peaks.order) > 0 and spectrum.status <= AMBIGUOUS
+        if has_axis:
+            _sweep_for_names(index, room.sweep, peaks, prior, axis, axes_are_given)
+            axis_chance = 1.0 if axes_are_given else spectrum.confidence
+            most = 1.0 if spectrum.status == CALIBRATED else par.MOST_AMBIGUOUS_CONFIDENCE
+            name_peaks(peaks, index.lines, axis.stretch, axis_chance, most, results)
+            note_markers(peaks, index.lines, results, batch.marker_area[number // 2])
+            if not axes_are_given:
+                _follow_late_ions(spectrum, axis, peaks, prior, batch.corrections[first : first + len(raw)])
+            _measure(index, peaks, raw, axis, prior, spectrum, spectrum.status == CALIBRATED and not axes_are_given)
+        for i in range(len(raw)):
+            results[i].mz = max(_mz_at(spectrum, raw[i].x), _LEAST_MZ)
+        if len(peaks.order) > 0 and not axes_are_given:
             _learn(prior, peaks, axis, spectrum.confidence)
     return log_evidence
 
@@ -118,6 +128,7 @@ def _find_axis(index: IonIndex, room: Room, prior: Any, peaks: Peaks, spectrum: 
     """
     learning.follow_coarse_axis(prior, spectrum.t0, spectrum.k)
     _set_coefficients(spectrum, prior.stretch, prior.offset)
+    spectrum.shift_ppm = _shift_ppm(prior)
     if len(peaks.order) == 0:
         spectrum.status = EMPTY
         spectrum.confidence = 0.0
@@ -130,19 +141,33 @@ def _find_axis(index: IonIndex, room: Room, prior: Any, peaks: Peaks, spectrum: 
     spectrum.status = FAILED
     if verdict.confidence >= par.HOPELESS:
         spectrum.status = CALIBRATED if verdict.confidence >= par.SURE else AMBIGUOUS
-        _set_coefficients(spectrum, axis.stretch, axis.offset)
+        spectrum.shift_ppm = _shift_ppm(axis)
     return verdict.log_evidence
 
 
 @inner
-def _sweep_for_names(index: IonIndex, room: SweepRoom, peaks: Peaks, axis: Any, axis_is_given: bool) -> None:
+def _sweep_for_names(
+    index: IonIndex, room: SweepRoom, peaks: Peaks, prior: Any, axis: Any, axis_is_given: bool
+) -> None:
     """The fit's last sweep serves, unless there was none, it left peaks out, or the axis is itself in doubt."""
     variance = variance_of(axis)
     is_whole = len(peaks.order) <= par.FITTED_PEAKS
-    if axis_is_given:
-        sweep(index, room, peaks, Trial(axis.stretch, axis.offset, variance, False))
+    if axis_is_given or not is_whole:
+        sweep(index, room, peaks, prior, Trial(axis.stretch, axis.offset, variance, False))
     if axis_is_given or not (is_whole and variance < par.NEGLIGIBLE_AXIS_VARIANCE * typical_variance(peaks)):
-        sweep(index, room, peaks, Trial(axis.stretch, axis.offset, variance, True))
+        sweep(index, room, peaks, prior, Trial(axis.stretch, axis.offset, variance, True))
+
+
+@inner
+def _follow_late_ions(spectrum: Any, axis: Any, peaks: Peaks, prior: Any, corrections: Floats) -> None:
+    """Give the coefficients that hold behind the last ion that is named, and note what brings each peak on to them."""
+    delay_u = 0.0
+    for peak in peaks.by_position:
+        if peak.name_chance >= par.NAME_CHANCE:
+            delay_u = prior.shift_slopes[KAPPA] * peak.levers[KAPPA]
+    for peak in peaks.by_position:
+        corrections[peak.place] = (peak.u + delay_u - peak.measured_u) * spectrum.k
+    _set_coefficients(spectrum, axis.stretch, axis.offset - axis.stretch * delay_u)
 
 
 @inner
@@ -152,7 +177,11 @@ def _measure(index: IonIndex, peaks: Peaks, raw: Array, axis: Any, prior: Any, s
     width_scale = measures.width_scale(fitted, raw, 1.0 / spectrum.k, index.instrument[0])
     spectrum.resolution = measures.resolution(width_scale, index.instrument[0])
     if teach:
+        learn_families(prior, fitted)
         measures.teach_peaks(prior, fitted, index.lines, axis)
+        if width_scale > 0 or peaks.shared_variance > 0:
+            for which in (KAPPA, LAMBDA, NU):
+                learn_shift_slope(prior, which, peaks.by_position, index.lines, axis)
         if width_scale > 0:
             learning.learn_width(prior, width_scale)
 
@@ -176,5 +205,9 @@ def _set_coefficients(spectrum: Any, stretch: float, offset: float) -> None:
     spectrum.c0 = intercept * intercept
     spectrum.c1 = 2 * slope * intercept
     spectrum.c2 = slope * slope
-    coarse_mz = ((math.sqrt(SHIFT_AT_MZ) - offset) / stretch) ** 2
-    spectrum.shift_ppm = 1e6 * (coarse_mz / SHIFT_AT_MZ - 1.0)
+
+
+@inner
+def _shift_ppm(axis: Any) -> float:
+    coarse_mz = ((math.sqrt(SHIFT_AT_MZ) - axis.offset) / axis.stretch) ** 2
+    return float(1e6 * (coarse_mz / SHIFT_AT_MZ - 1.0))

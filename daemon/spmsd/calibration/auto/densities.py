@@ -57,13 +57,18 @@ def unknown_organic_density(u: float, variance: float) -> float:
 
 
 @inlined
+def inorganic_share(whole_mass: float) -> float:
+    """Of the unlisted inorganic ions, those at one whole mass."""
+    size = whole_mass / par.INORGANIC_SCALE_TH
+    return par.INORGANIC_NORM / par.INORGANIC_SCALE_TH * size / (1.0 + size * size) ** 4
+
+
+@inlined
 def unknown_inorganic_density(u: float, variance: float) -> float:
     """M(u): the same for unlisted salts, oxides and clusters, a little below each whole mass."""
     whole_mass = math.floor(u * u + par.INORGANIC_ROUNDING_TH)
     deficit_th = min(par.INORGANIC_DEFICIT_PER_TH * whole_mass, par.INORGANIC_MOST_DEFICIT_TH)
     spread_th = par.INORGANIC_SPREAD_TH + par.INORGANIC_SPREAD_PER_TH * whole_mass
     th_per_u = 2.0 * u
-    size = whole_mass / par.INORGANIC_SCALE_TH
-    share = par.INORGANIC_NORM / par.INORGANIC_SCALE_TH * size / (1.0 + size * size) ** 4
     miss_th = u * u - whole_mass + deficit_th
-    return th_per_u * share * position_density(miss_th, spread_th**2 + th_per_u**2 * variance)
+    return th_per_u * inorganic_share(whole_mass) * position_density(miss_th, spread_th**2 + th_per_u**2 * variance)

@@ -3,8 +3,9 @@
 from typing import Any
 
 from spmsd._support.arrays import Floats
-from spmsd._support.compiled import inlined
+from spmsd._support.compiled import inlined, inner
 from spmsd.calibration.auto import parameters as par
+from spmsd.calibration.auto.peaks import Peaks
 
 
 @inlined
@@ -34,3 +35,31 @@ def withdraw_votes(peak: Any, family_votes: Floats) -> float:
         total += peak.votes[slot]
     peak.vote_count = 0
     return total
+
+
+@inner
+def expect_families(prior: Any, library_votes: Floats, first_votes: Floats) -> None:
+    """The votes before any peak is read: in part the library's, in part what this source has shown of late.
+
+    The library keeps its part, so that the first particle of a new kind is still recognised.
+    """
+    learned_families = min(len(library_votes), par.LEARNED_FAMILIES)
+    learned_total = par.YOUNG_FAMILY_VOTES
+    for family in range(learned_families):
+        learned_total += prior.family_votes[family]
+    learned_share = par.LEARNED_FAMILY_SHARE * (1.0 - par.YOUNG_FAMILY_VOTES / learned_total)
+    for family in range(len(library_votes)):
+        first_votes[family] = (1.0 - learned_share) * library_votes[family]
+    for family in range(learned_families):
+        first_votes[family] += par.LEARNED_FAMILY_SHARE * par.FAMILY_VOTES * prior.family_votes[family] / learned_total
+
+
+@inner
+def learn_families(prior: Any, peaks: Peaks) -> None:
+    for family in range(par.LEARNED_FAMILIES):
+        prior.family_votes[family] *= 1.0 - 1.0 / par.FAMILY_MEMORY
+    for i in peaks.order:
+        peak = peaks.by_position[i]
+        for slot in range(peak.vote_count):
+            if peak.voted_families[slot] < par.LEARNED_FAMILIES:
+                prior.family_votes[peak.voted_families[slot]] += peak.votes[slot]

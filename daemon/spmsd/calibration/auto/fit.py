@@ -7,9 +7,18 @@ import numpy as np
 
 from spmsd._support.compiled import inner
 from spmsd.calibration.auto import parameters as par
-from spmsd.calibration.auto.axis_prior import AxisNormal, AxisPrior, determinant, log_density, normal_of, tail_weight
+from spmsd.calibration.auto.axis_prior import (
+    AxisNormal,
+    AxisPrior,
+    determinant,
+    inverse,
+    log_density,
+    normal_of,
+    tail_weight,
+)
+from spmsd.calibration.auto.explanations import SweepRoom
 from spmsd.calibration.auto.index import IonIndex
-from spmsd.calibration.auto.likelihood import SweepRoom, Trial, sweep
+from spmsd.calibration.auto.likelihood import Trial, sweep
 from spmsd.calibration.auto.peaks import Peaks, typical_variance
 
 # Keeps sums over a spectrum of pure background above 0.
@@ -51,16 +60,18 @@ def distance_u(axis: Any, stretch: float, offset: float) -> float:
 
 
 @inner
-def climb(index: IonIndex, room: SweepRoom, peaks: Peaks, axis: Any, cell: float, prior: AxisPrior) -> None:
+def climb(
+    index: IonIndex, room: SweepRoom, peaks: Peaks, prior: Any, axis: Any, cell: float, expected: AxisPrior
+) -> None:
     """Move a start, which is known to a cell, to the nearest maximum, and weigh that by Laplace's method."""
     variance = par.START_VARIANCE_CELLS * cell * cell
     log_near = log_far = gain = 0.0
     for _ in range(par.MOST_ROUNDS):
-        log_near = math.log(1.0 - prior.far_chance) + log_density(prior.near, axis.stretch, axis.offset)
-        log_far = math.log(prior.far_chance) + log_density(prior.far, axis.stretch, axis.offset)
+        log_near = math.log(1.0 - expected.far_chance) + log_density(expected.near, axis.stretch, axis.offset)
+        log_far = math.log(expected.far_chance) + log_density(expected.far, axis.stretch, axis.offset)
         axis.is_far = log_far > log_near
-        sweep(index, room, peaks, Trial(axis.stretch, axis.offset, variance, False))
-        gain = _step(axis, room.sums[0], prior.far if axis.is_far else prior.near)
+        sweep(index, room, peaks, prior, Trial(axis.stretch, axis.offset, variance, False))
+        gain = _step(axis, room.sums[0], expected.far if axis.is_far else expected.near)
         if variance < par.NEGLIGIBLE_AXIS_VARIANCE * typical_variance(peaks) and gain < par.CLIMBED_NATS:
             break
         variance /= par.START_VARIANCE_FALL
@@ -72,11 +83,13 @@ def climb(index: IonIndex, room: SweepRoom, peaks: Peaks, axis: Any, cell: float
 
 
 @inner
-def settle(index: IonIndex, room: SweepRoom, peaks: Peaks, axis: Any, prior: AxisPrior, was_swept: bool) -> None:
+def settle(
+    index: IonIndex, room: SweepRoom, peaks: Peaks, prior: Any, axis: Any, expected: AxisPrior, was_swept: bool
+) -> None:
     """The final fit, in which every peak has all the others as company."""
     for turn in range(1 if was_swept else 0, par.MOST_ROUNDS):
-        sweep(index, room, peaks, Trial(axis.stretch, axis.offset, 0.0, turn > 0))
-        gain = _step(axis, room.sums[0], prior.far if axis.is_far else prior.near)
+        sweep(index, room, peaks, prior, Trial(axis.stretch, axis.offset, 0.0, turn > 0))
+        gain = _step(axis, room.sums[0], expected.far if axis.is_far else expected.near)
         if gain < par.SETTLED_NATS and turn > 0:
             break
 
@@ -92,23 +105,16 @@ def _step(axis: Any, sums: Any, prior: AxisNormal) -> float:
     to_mean_b = prior.offset - axis.offset
     slope_a = sums.slope_u + prior_aa * to_mean_a + prior_ab * to_mean_b
     slope_b = sums.slope + prior_ab * to_mean_a + prior_bb * to_mean_b
-    aa, ab, bb = _inverse(prior_aa + sums.curvature_uu, prior_ab + sums.curvature_u, prior_bb + sums.curvature)
+    aa, ab, bb = inverse(prior_aa + sums.curvature_uu, prior_ab + sums.curvature_u, prior_bb + sums.curvature)
     da = aa * slope_a + ab * slope_b
     db = ab * slope_a + bb * slope_b
     axis.stretch += da
     axis.offset += db
     sure = par.INFORMATION_SHARE * (sums.sure_curvature / sums.curvature if sums.curvature > 0 else 1.0)
-    axis.var_stretch, axis.covariance, axis.var_offset = _inverse(
+    axis.var_stretch, axis.covariance, axis.var_offset = inverse(
         prior_aa + sure * sums.curvature_uu, prior_ab + sure * sums.curvature_u, prior_bb + sure * sums.curvature
     )
     return float(0.5 * (slope_a * da + slope_b * db))
-
-
-@inner
-def _inverse(aa: float, ab: float, bb: float) -> tuple[float, float, float]:
-    """Of a symmetric 2 by 2 matrix."""
-    scale = 1.0 / (aa * bb - ab * ab)
-    return bb * scale, -ab * scale, aa * scale
 
 
 @inner

@@ -1,6 +1,7 @@
 """One polarity of the library and the preset, laid out for the kernels."""
 
 import math
+import operator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,10 +10,11 @@ from spmsd._support.arrays import Array, Floats, Ints
 from spmsd._support.compiled import inlined
 from spmsd.calibration.auto import parameters as par
 from spmsd.calibration.auto.tables import score_tables
-from spmsd.chemistry.library import TIER_CHANCE, Library
+from spmsd.chemistry.library import TIER_CHANCE, Entry, Library
 from spmsd.particle.instruments import Preset
 
 _BUCKETS_PER_U = 200
+_HEAVIEST_FRAGMENT_MZ = 100.0
 _PAST_LAST_LINE_U = 0.5
 
 # An isotopologue. Those of one ion stand together, most abundant first.
@@ -29,9 +31,12 @@ LINE = np.dtype(
         ("marker", "i4"),
         ("by_isotope_pattern", "i2"),
         ("is_rare", "i2"),
-        ("rival_u", "f4"),  # distance to the nearest other marker
+        ("has_carbon", "i2"),
+        ("is_fragment", "i2"),  # a light hydrocarbon cation, which comes in a series
+        ("cluster_family", "i4"),  # for a metal's own ion, or -1
     ]
 )
+_in_field_order = operator.itemgetter(*LINE.names or ())
 # A line that can be the tallest of its ion, as a member of one family. Sorted by u.
 CANDIDATE = np.dtype([("u", "f8"), ("share_of_family", "f8"), ("line", "i4"), ("family", "i4")])
 INSTRUMENT = np.dtype(
@@ -83,7 +88,7 @@ def index_library(library: Library, preset: Preset) -> tuple[tuple[IonIndex, Ion
 
 
 def _index_polarity(library: Library, preset: Preset, polarity: int, names: list[str]) -> IonIndex:
-    lines, candidates = _lines_and_candidates(library, polarity, names)
+    lines, candidates = _lines_and_candidates(library, preset, polarity, names)
     family_size = np.bincount(candidates["family"], candidates["share_of_family"], len(library.family_names))
     candidates["share_of_family"] /= family_size[candidates["family"]]
     family_share = family_size * library.family_occurrence
@@ -106,29 +111,44 @@ def _index_polarity(library: Library, preset: Preset, polarity: int, names: list
     )
 
 
-def _lines_and_candidates(library: Library, polarity: int, names: list[str]) -> tuple[Array, Array]:
+def _lines_and_candidates(library: Library, preset: Preset, polarity: int, names: list[str]) -> tuple[Array, Array]:
     marker_at = {(marker.entry, marker.line): number for number, marker in enumerate(library.markers)}
     line_rows: list[tuple[float, ...]] = []
     candidate_rows: list[tuple[float, ...]] = []
     for entry_number, entry in enumerate(library.entries):
         if entry.ion.polarity != polarity:
             continue
-        first = len(line_rows)
-        end = first + len(entry.lines)
-        is_rare = max(entry.chance_in_family.values()) <= TIER_CHANCE["rare"]
+        of_ion = _fields_of_ion(entry, preset, first_line=len(line_rows))
         for place, line in enumerate(entry.lines):
             marker = marker_at.get((entry_number, place), -1)
-            by_pattern = marker >= 0 and library.markers[marker].by_isotope_pattern
             if line.ratio >= par.CANDIDATE_RATIO:
                 for family, chance in entry.chance_in_family.items():
                     candidate_rows.append((line.mz**0.5, chance * line.ratio**2, len(line_rows), family))
-            next_ratio = max((other.ratio for other in entry.lines if other is not line), default=0) / line.ratio
-            ratios = (line.ratio, math.log(line.ratio), line.mz, next_ratio)
-            line_rows.append((line.mz**0.5, *ratios, first, end, len(names), marker, by_pattern, is_rare, np.inf))
+            fields = of_ion | {
+                "u": line.mz**0.5,
+                "ratio": line.ratio,
+                "log_ratio": math.log(line.ratio),
+                "mz": line.mz,
+                "next_ratio": max((other.ratio for other in entry.lines[:2] if other is not line), default=0)
+                / line.ratio,
+                "name": len(names),
+                "marker": marker,
+                "by_isotope_pattern": marker >= 0 and library.markers[marker].by_isotope_pattern,
+            }
+            line_rows.append(_in_field_order(fields))
             names.append(library.markers[marker].name if marker >= 0 else line.name)
-    lines = np.array(line_rows, LINE)
-    markers = np.flatnonzero(lines["marker"] >= 0)
-    distance = np.abs(lines["u"][markers, None] - lines["u"][markers])
-    np.fill_diagonal(distance, np.inf)
-    lines["rival_u"][markers] = distance.min(axis=1, initial=np.inf)
-    return lines, np.array(sorted(candidate_rows), CANDIDATE)
+    return np.array(line_rows, LINE), np.array(sorted(candidate_rows), CANDIDATE)
+
+
+def _fields_of_ion(entry: Entry, preset: Preset, first_line: int) -> dict[str, float]:
+    elements = {symbol for symbol, _, _ in entry.ion.atoms}
+    is_light_cation = entry.ion.charge > 0 and entry.lines[0].mz < _HEAVIEST_FRAGMENT_MZ
+    return {
+        "first_of_ion": first_line,
+        "end_of_ion": first_line + len(entry.lines),
+        "is_rare": max(entry.chance_in_family.values(), default=0) <= TIER_CHANCE["rare"],
+        "has_carbon": "C" in elements,
+        # Proton transfer leaves molecules whole.
+        "is_fragment": is_light_cation and elements == {"C", "H"} and not preset.proton_transfer,
+        "cluster_family": entry.cluster_family,
+    }

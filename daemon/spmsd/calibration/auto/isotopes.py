@@ -1,90 +1,129 @@
 """What an ion's other isotopes say of it, and what it says of the peaks in their places."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 from spmsd._support.arrays import Array
 from spmsd._support.compiled import inlined, inner
 from spmsd.calibration.auto import parameters as par
 from spmsd.calibration.auto.densities import student
-from spmsd.calibration.auto.neighbours import neighbour
+from spmsd.calibration.auto.neighbours import crowding, neighbour
 from spmsd.calibration.auto.peaks import Peaks
 
 
+class _Evidence(NamedTuple):
+    """Of a peak in an isotope's place. The sum of both is its factor in P."""
+
+    for_isotope: float
+    for_other: float  # that it is another ion, in which the isotope is hidden or lost
+
+
 @inlined
-def shows_isotopes(peak: Any, line: Any, floor: float) -> bool:
-    return bool(line.next_ratio * peak.area > par.LEAST_VISIBLE_FLOORS * floor)
+def shows_isotopes(peak: Any, next_ratio: float) -> bool:
+    return bool(next_ratio * peak.true_area > peak.least_visible)
 
 
 @inner
-def pattern_chance(peaks: Peaks, i: int, lines: Array, line: int, stretch: float, reward: float) -> float:
-    """P: the chance of what stands where the other isotopes belong, if peak i is `line`.
-
-    `reward` is for each large isotope that is there. It is 0 where that peak is counted when its own turn comes.
-    """
-    peak = peaks.by_position[i]
+def pattern_chance(peaks: Peaks, i: int, lines: Array, line: int, stretch: float, full_context: bool) -> float:
+    """P: the chance of what stands where the other isotopes belong, if peak i is `line`."""
     own = lines[line]
-    floors_per_ratio = peak.area / (own.ratio * peaks.floor)
     chance = 1.0
     for other in range(own.first_of_ion, own.end_of_ion):
-        expected_floors = floors_per_ratio * lines[other].ratio
-        if expected_floors < par.LEAST_VISIBLE_FLOORS:
+        ratio = lines[other].ratio / own.ratio
+        if not shows_isotopes(peaks.by_position[i], ratio):
             break
-        if other == line:
-            continue
-        j = neighbour(peaks.by_position, i, lines[other].mz - own.mz, stretch)
-        if j < 0:
-            chance *= _absence_chance(expected_floors, peak.miss_chance)
-            continue
-        surplus = _log_surplus(peak, own, peaks.by_position[j], lines[other])
-        if surplus < 0:
-            chance *= _shortfall_chance(surplus, peak.miss_chance)
-        if lines[other].ratio > par.LARGE_ISOTOPE_RATIO:
-            chance *= 1.0 + reward * _match(surplus)
+        if other != line:
+            log_ratio = lines[other].log_ratio - own.log_ratio
+            chance *= _isotope_factor(peaks, i, lines[other].mz - own.mz, ratio, log_ratio, stretch, full_context)
     return max(chance, par.LEAST_PATTERN_CHANCE)
 
 
+@inlined
+def unknown_organic_pattern_chance(peaks: Peaks, i: int, u: float, stretch: float) -> float:
+    """P for an organic ion of unknown formula, from its one likely isotope."""
+    ratio = par.CARBON_13_PER_TH * u * u
+    if not shows_isotopes(peaks.by_position[i], ratio):
+        return 1.0
+    return _isotope_factor(peaks, i, par.CARBON_13_STEP_TH, ratio, math.log(ratio), stretch, True)
+
+
 @inner
-def claim_isotopes(peaks: Peaks, i: int, lines: Array, line: int, stretch: float, chance: float) -> None:
+def claim_isotopes(
+    peaks: Peaks, i: int, lines: Array, line: int, stretch: float, chance: float, full_context: bool
+) -> None:
     """Tell the weaker peaks in the other isotopes' places that they may be those. Peak i is `line` by `chance`."""
     peak = peaks.by_position[i]
     own = lines[line]
-    floors_per_ratio = peak.area / (own.ratio * peaks.floor)
     for other in range(own.first_of_ion, own.end_of_ion):
-        if floors_per_ratio * lines[other].ratio < par.LEAST_VISIBLE_FLOORS:
+        if not shows_isotopes(peak, lines[other].ratio / own.ratio):
             break
         if other == line:
             continue
-        j = neighbour(peaks.by_position, i, lines[other].mz - own.mz, stretch)
+        step_th = lines[other].mz - own.mz
+        j = neighbour(peaks.by_position, i, step_th, stretch)
         if j < 0 or peaks.by_position[j].rank <= peak.rank:
             continue
         weaker = peaks.by_position[j]
-        claim = chance * _match(_log_surplus(peak, own, weaker, lines[other]))
+        surplus = weaker.log_area - peak.log_area - (lines[other].log_ratio - own.log_ratio)
+        if full_context:
+            evidence = _evidence(peaks, i, j, step_th, surplus, stretch, True)
+            claim = chance * evidence.for_isotope / (evidence.for_isotope + evidence.for_other)
+        else:
+            claim = min(chance * student(surplus**2 / _surplus_variance(peaks, i, j, surplus)), par.MOST_ISOTOPE_CHANCE)
         if claim > weaker.isotope_chance:
-            weaker.isotope_chance = min(claim, par.MOST_ISOTOPE_CHANCE)
+            weaker.isotope_chance = claim
             weaker.isotope_line = other
+            weaker.parent = i
+
+
+@inner
+def _isotope_factor(
+    peaks: Peaks, i: int, step_th: float, ratio: float, log_ratio: float, stretch: float, full_context: bool
+) -> float:
+    peak = peaks.by_position[i]
+    j = neighbour(peaks.by_position, i, step_th, stretch)
+    if j < 0:
+        expected_floors = ratio * peak.area / peak.surely_visible
+        return float(peak.miss_chance + (1.0 - peak.miss_chance) / (1.0 + expected_floors**4))
+    surplus = peaks.by_position[j].log_area - peak.log_area - log_ratio
+    evidence = _evidence(peaks, i, j, step_th, surplus, stretch, full_context)
+    return evidence.for_isotope + evidence.for_other
+
+
+@inner
+def _evidence(
+    peaks: Peaks, i: int, j: int, step_th: float, surplus: float, stretch: float, full_context: bool
+) -> _Evidence:
+    """`surplus` is the logarithm of peak j's area over what the isotope should have."""
+    peak = peaks.by_position[i]
+    other = peaks.by_position[j]
+    variance = _surplus_variance(peaks, i, j, surplus)
+    match = student(surplus * surplus / variance)
+    if surplus > 0:
+        for_isotope = match
+        for_other = 1.0 - match
+    else:
+        for_other = par.TOO_SMALL_PER_MISS * peak.miss_chance
+        for_isotope = (1.0 - for_other) * math.sqrt(match)
+    # Without the full context, an isotope in its place counts when its own turn comes.
+    if full_context:
+        miss_u = other.u - math.sqrt(max(peak.u * peak.u + step_th / (stretch * stretch), 0.0))
+        match *= student(miss_u * miss_u / (peak.variance + other.variance)) * par.LOG_RATIO_SD / math.sqrt(variance)
+        for_isotope += match * max(1.0 / _chance_anyway(peaks, j) - 1.0, 0.0)
+    return _Evidence(for_isotope, for_other)
 
 
 @inlined
-def _log_surplus(peak: Any, line: Any, other_peak: Any, other_line: Any) -> float:
-    """By how much the other peak is larger than the isotope should be."""
-    surplus = float(other_peak.log_area - peak.log_area - (other_line.log_ratio - line.log_ratio))
-    if peak.strength == par.SATURATED and surplus > 0:
-        return par.CLIPPED_SURPLUS_WEIGHT * surplus
-    return surplus
+def _surplus_variance(peaks: Peaks, i: int, j: int, surplus: float) -> float:
+    first = peaks.by_position[i]
+    second = peaks.by_position[j]
+    expected_area = second.true_area * math.exp(-surplus)
+    noise = min(first.area_noise / first.area + second.area_noise / expected_area, par.MOST_NOISE_LOG_SD)
+    return float(par.LOG_RATIO_SD**2 + noise**2 + first.log_area_variance + second.log_area_variance)
 
 
 @inlined
-def _match(log_surplus: float) -> float:
-    return student((log_surplus / par.LOG_RATIO_SD) ** 2)
-
-
-@inlined
-def _absence_chance(expected_floors: float, miss_chance: float) -> float:
-    return miss_chance + (1.0 - miss_chance) / (1.0 + expected_floors**4)
-
-
-@inlined
-def _shortfall_chance(log_surplus: float, miss_chance: float) -> float:
-    anyway = par.TOO_SMALL_PER_MISS * miss_chance
-    return anyway + (1.0 - anyway) * math.sqrt(_match(log_surplus))
+def _chance_anyway(peaks: Peaks, j: int) -> float:
+    """That a peak of j's size stands in j's place by coincidence: as one of a crowd, or as a likely ion."""
+    as_ion = par.SIMILAR_AREA_SHARE * len(peaks.order) * peaks.by_position[j].share_if_no_isotope
+    return float(crowding(peaks.by_position, j) + as_ion)

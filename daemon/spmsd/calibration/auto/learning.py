@@ -105,10 +105,12 @@ def learn_peak(prior: Any, peak: Any, on_line: float, error: float, variance: fl
     share += rate * (peak.background_chance - share)
     prior.background_share[strength] = clamp(share, par.LEAST_BACKGROUND_SHARE, par.MOST_BACKGROUND_SHARE)
     scatter = prior.variance[strength]
-    scatter += rate * on_line * (variance / peak.fwhm**2 - scatter)
+    # Where a cloud adds to a peak's variance, its error says that much less of its class.
+    own_share = peak.class_variance / peak.variance
+    scatter += rate * on_line * own_share * (own_share * variance / peak.fwhm**2 - scatter)
     prior.variance[strength] = clamp(scatter, par.LEAST_SCATTER_FWHM**2, par.MOST_SCATTER_FWHM**2)
     if strength == par.SATURATED:
-        bias = prior.saturated_bias + rate * on_line * error / peak.fwhm
+        bias = prior.saturated_bias + rate * on_line * own_share * error / peak.fwhm
         prior.saturated_bias = clamp(bias, -par.MOST_CLIPPED_BIAS_FWHM, par.MOST_CLIPPED_BIAS_FWHM)
 
 

@@ -10,7 +10,9 @@ from spmsd.calibration.auto import parameters as par
 from spmsd.calibration.auto.densities import robust_weight
 from spmsd.calibration.auto.fit import variance_at
 from spmsd.calibration.auto.index import nominal_fwhm
+from spmsd.calibration.auto.large_peaks import learn_bend, learn_clipped_gain
 from spmsd.calibration.auto.peaks import Peaks
+from spmsd.calibration.auto.recurring import pool_residual
 from spmsd.particle.layout import SHIFT_AT_MZ
 
 _PARAMETERS_OF_AN_AXIS = 2
@@ -53,6 +55,18 @@ def teach_peaks(prior: Any, peaks: Peaks, lines: Array, axis: Any) -> None:
         peak = peaks.by_position[i]
         error, variance = _error_and_variance(peak, lines, axis)
         learning.learn_peak(prior, peak, _on_line(peak), error, variance)
+        learn_bend(prior, peak, _on_line(peak), variance)
+        if peak.is_isotope:
+            _teach_clipped_gain(prior, peak, peaks.by_position[peak.parent], lines)
+        elif peak.line >= 0 and peak.strength != par.SATURATED and peak.background_chance < par.TEACHING_CHANCE:
+            pool_residual(prior, lines[peak.line].u, error, peak.variance)
+
+
+@inlined
+def _teach_clipped_gain(prior: Any, isotope: Any, parent: Any, lines: Array) -> None:
+    if parent.strength == par.SATURATED and isotope.strength != par.SATURATED and isotope.name_chance > 0:
+        log_ratio = lines[isotope.line].log_ratio - lines[parent.line].log_ratio
+        learn_clipped_gain(prior, parent.clip_depth, isotope.log_area - parent.log_area - log_ratio)
 
 
 @inlined

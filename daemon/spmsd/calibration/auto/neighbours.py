@@ -37,6 +37,25 @@ def neighbour(by_position: Array, i: int, step_th: float, stretch: float) -> int
 
 
 @inner
+def crowding(by_position: Array, i: int) -> float:
+    """How many other peaks of about this size there are in a Th, around peak i."""
+    peak = by_position[i]
+    if peak.crowding > 0:
+        return float(peak.crowding)
+    reach_u = par.CROWD_REACH_TH / (2.0 * peak.u)
+    count = par.EMPTY_CROWD
+    for way in (-1, 1):
+        for step in range(1, par.MOST_CROWD_PEAKS):
+            j = i + way * step
+            if not 0 <= j < len(by_position) or abs(by_position[j].u - peak.u) > reach_u:
+                break
+            areas = (by_position[j].area, peak.area)
+            count += max(areas) < par.SIMILAR_AREA_RATIO * min(areas)
+    peak.crowding = count / (2.0 * par.CROWD_REACH_TH)
+    return float(peak.crowding)
+
+
+@inner
 def _peak_near(by_position: Array, u: float, other_variance: float) -> int:
     low = 0
     high = len(by_position)

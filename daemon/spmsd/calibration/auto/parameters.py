@@ -41,6 +41,29 @@ SUSPECT_BACKGROUND_SHARE = 0.9  # tuned: of peaks in trigger noise or ringing
 BACKGROUND_RUN_RATE = 0.25  # tuned: how quickly a run of background peaks is noticed
 BACKGROUND_RUN_WEIGHT = 0.9  # tuned: how far such a run goes on
 
+# ---- Large peaks
+
+ORDINARY_WIDTH = 1.6  # tuned: in expected widths; a cloud's excess is what it has beyond
+# These three are for kappa, lambda and nu.
+FIRST_SHIFT_SLOPES = (0.25, 0.25, 0.0)  # derived: midway between no delay and one by half of a cloud's excess
+FIRST_SHIFT_SLOPE_SDS = (0.3, 0.3, 0.02)  # tuned
+SHIFT_SCATTER = (0.1, 0.07, 0.02)  # tuned: from particle to particle
+MOST_SHIFT_SLOPE = 1.5  # bound
+SHIFT_MEMORY = 100.0  # tuned: in spectra that show it clearly
+FIRST_BEND_SD = 0.05  # tuned: of every peak, as a share of all excess, as a delay fades with distance
+LEAST_BEND_SD = 0.01  # bound
+MOST_BEND_SD = 0.3  # bound
+BEND_RATE = 0.01  # tuned: for each peak
+FIRST_CLIPPED_GAIN = 1.5  # derived: a clipped Gaussian's area grows as about this power of its width
+MOST_CLIPPED_GAIN = 4.0  # bound
+LEAST_CLIPPED_WIDTH = 1.1  # bound: in expected widths
+USUAL_CLIPPED_WIDTH = 1.4  # derived: of a Gaussian of twice the full scale; for lists without widths
+CLIPPED_AREA_SD = 0.2  # tuned: of the logarithm of a true area
+CLIPPED_GAIN_DOUBT = 0.4  # tuned: and this share of the logarithm of the gain
+PRESET_GAIN_WEIGHT = 5.0  # tuned: in isotopes
+GAIN_MEMORY = 200.0  # tuned: in isotopes
+LONGEST_GAIN_STEP = 2.0  # bound
+
 # ---- Ions that the library lacks
 
 UNKNOWN_SHARE = 0.2  # tuned: of all ions, the organic ones
@@ -59,14 +82,43 @@ INORGANIC_SPREAD_PER_TH = 0.0002  # tuned
 INORGANIC_SCALE_TH = 200.0  # tuned
 INORGANIC_NORM = 6.0  # derived: one over the integral of s / (1 + s^2)^4
 
+UNKNOWN_SHARE_WEIGHT = 10.0  # tuned: in peaks; against this, a spectrum shows its own shares of both
+CLIPPED_UNKNOWN_WEIGHT = 0.2  # tuned: the few ions that are strong enough to clip are nearly all listed
+CARBON_13_PER_TH = 0.0007  # derived: 1.1 % for each carbon atom, of which an organic ion has one in 15 Th
+CARBON_13_STEP_TH = 1.00335  # derived
+
+# ---- Unlisted ions that recur
+
+POOLED_MASSES = 300  # bound
+POOLED_MEMORY = 100.0  # tuned: in peaks
+FEWEST_POOLED = 5.0  # tuned
+OTHER_LINE_WEAR = 0.5  # tuned: how far a peak of another line lowers the count
+POOLED_DOUBT_SD = 2.0  # tuned: standard errors that are taken off the mean miss
+MOST_POOLED_SPREAD = 2.5  # tuned: one ion's peaks have a variance of about 1.4 in this unit
+SUSPECT_MISS_SD = 0.8  # tuned: in a peak's scatter; real ions on an ATOFMS stay below this
+CLEAR_MISS_SD = 1.5  # tuned
+RECURRING_BOOST = (
+    100.0  # tuned: over any unlisted ion of that whole mass; light ions, having no rivals, keep their names
+)
+
 # ---- Ions of the library, and their families
 
 CANDIDATE_RATIO = 0.3  # tuned: noise can make an isotope this abundant the tallest of its pattern
 FAMILY_VOTES = 3.0  # tuned: how many peaks' worth of evidence the library's own family shares are
+LEARNED_FAMILY_SHARE = 0.6  # tuned: of those, the part that follows the source
+FAMILY_MEMORY = 300.0  # tuned: in spectra
+YOUNG_FAMILY_VOTES = 100.0  # tuned: with this many votes learned, they get half of that part
+LEARNED_FAMILIES = 64  # bound: further families keep the library's share
 LEAST_VOTE = 0.02  # bound: a smaller chance is not counted for a family
 FAMILIES_OF_A_PEAK = 8  # bound
 MOST_CANDIDATES = 256  # bound: for one peak
 NEGLIGIBLE_CANDIDATE = 2e-3  # bound: as a share of a peak's whole density
+NEGLIGIBLE_FOR_NAMES = 3e-4  # bound: the same with the full context, where isotopes can lift a candidate
+CLUSTER_VOTE = 0.3  # tuned: a metal's ion votes this much for the metal's clusters
+FRAGMENT_PER_COMPANY = 1.5  # tuned: a hydrocarbon fragment is seldom larger, against all other ions of carbon
+LONE_FRAGMENT_FLOORS = 10.0  # tuned: but one this small may show alone
+LONE_FRAGMENT_CHANCE = 0.3  # tuned: and even so it seldom does
+LEAST_FRAGMENT_CHANCE = 0.01  # tuned
 CROWDED_TH = 0.005  # tuned: a peak that scatters more is always near some rare ion, and is fitted as unknown
 LEAST_SURE_CURVATURE = 0.1  # bound: the share of a peak's weight that doubt between ions leaves
 INFORMATION_SHARE = 0.9  # tuned: what the tails leave of a peak's information
@@ -74,15 +126,23 @@ INFORMATION_SHARE = 0.9  # tuned: what the tails leave of a peak's information
 # ---- Isotopes
 
 LOG_RATIO_SD = 0.25  # tuned: of an isotope's area over its expected one
+LISTED_NOISE_FLOORS = 0.2  # tuned: the noise of an area in a peak list
+TRACE_NOISE_FLOORS = 0.4  # tuned: and in a trace, where it can lift a peak over the threshold
+MOST_NOISE_LOG_SD = 1.0  # bound
 LEAST_VISIBLE_FLOORS = 0.5  # tuned: a smaller isotope is not looked for
+LEAST_VISIBLE_TRACE_FLOORS = 0.2  # tuned
+SHADOW_RATIO = 0.01  # tuned: of a peak's area, what its ringing and hump may add to a peak behind it
+SHADOW_REACH_TH = 3.5  # tuned
 LEAST_MISS_CHANCE = 0.05  # tuned: that a large isotope is not found in a clean spectrum
 MISS_CHANCE_PER_BACKGROUND = 2.0  # tuned: where strong peaks are often junk, true ones are often lost in it
 MISS_CHANCE_CLASS = 2  # tuned: the class whose background share tells that
 MOST_MISS_CHANCE = 0.5  # bound
 TOO_SMALL_PER_MISS = 1.5  # tuned: an isotope is too small somewhat more often than it is missing
-CLIPPED_SURPLUS_WEIGHT = 0.25  # tuned: a clipped peak is larger than its area says
-LARGE_ISOTOPE_RATIO = 0.2  # tuned
-LARGE_ISOTOPE_REWARD = 4.0  # tuned: the odds that a large isotope in its place gives an ion
+SIMILAR_AREA_RATIO = 1.6  # derived: two areas within this ratio match as isotopes would, at about 2 LOG_RATIO_SD
+SIMILAR_AREA_SHARE = 0.25  # derived: of an ion's areas, which span about two decades, those within that ratio
+CROWD_REACH_TH = 15.0  # tuned: to each side, for the rate of similar peaks
+MOST_CROWD_PEAKS = 64  # bound: to each side
+EMPTY_CROWD = 0.5  # tuned: in peaks; what is assumed where none is seen
 LEAST_PATTERN_CHANCE = 0.005  # bound: however wrong the isotopes are
 LEAST_PARENT_CHANCE = 0.03  # bound: a less likely ion claims no isotopes
 MOST_ISOTOPE_CHANCE = 0.95  # tuned
@@ -202,13 +262,16 @@ MOST_CEILING_HITS = 100.0  # bound
 
 # ---- Names and markers
 
-KNOWN_CHANCE = 0.5  # derived: a named peak is more likely an ion of the library than not
-NAME_CHANCE = 0.3  # tuned
-MARKER_CHANCE = 0.7  # tuned
-UNRESOLVED_MARKER_CHANCE = 0.9  # tuned: where position cannot part two markers
-LONE_MARKER_CHANCE = 0.85  # tuned: for a faint peak with none of its family
-RESOLVED_SD = 3.0  # tuned
-LEAST_SUPPORT = 0.5  # tuned: in other peaks of the family
+NAME_CHANCE = 0.5  # derived: a name is more likely right than not
+MARKER_CONFIDENCE = 0.667  # tuned: twice as likely as not
+MOST_AMBIGUOUS_CONFIDENCE = 0.666  # derived: a spectrum that is not calibrated has no markers
+FAINT_DOUBT = 3.0  # tuned: on the weakest class's background, part of which the prior has learned as ions
+RARE_NAME_WEIGHT = 0.4  # tuned: a long series lists more formulas than are there
+UNFORESEEN_SHARE = 0.005  # tuned: of the surest names, those that are wrong in a way that the model does not know
+TWIN_REACH = 8  # bound: in peaks to each side
+UNPROVEN_ELEMENT_CHANCE = 0.55  # tuned: a trace element without its isotopes may be named, but is no marker
+COINCIDENCE_PLACES = 5.0  # tuned: with so many trace elements, a crowd offers several places for a pattern
 ISOTOPE_SHARE_TOLERANCE = 0.15  # paper: Shi et al. 2024, for each isotope of a trace element
 LEAST_PATTERN_RATIO = 0.09  # tuned: rarer isotopes are not asked for
 SURELY_VISIBLE_FLOORS = 2.0  # tuned
+FEWEST_PATTERN_PEAKS = 2  # paper: Shi et al. 2024

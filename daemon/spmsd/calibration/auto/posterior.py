@@ -10,9 +10,9 @@ from spmsd._support.compiled import inner
 from spmsd.calibration.auto import parameters as par
 from spmsd.calibration.auto.axis_prior import axis_prior, distance_squared, normal_of
 from spmsd.calibration.auto.confidence import Verdict, judge
+from spmsd.calibration.auto.explanations import SweepRoom, new_sweep_room
 from spmsd.calibration.auto.fit import FITTED_AXIS, climb, distance_u, settle
 from spmsd.calibration.auto.index import IonIndex
-from spmsd.calibration.auto.likelihood import SweepRoom, new_sweep_room
 from spmsd.calibration.auto.neighbours import forget_neighbours
 from spmsd.calibration.auto.peaks import Peaks
 from spmsd.calibration.auto.search import MOST_STARTS, SearchRoom, new_search_room, search
@@ -35,7 +35,7 @@ def new_room(family_count: int) -> Room:
 def best_axis(index: IonIndex, room: Room, prior: Any, peaks: Peaks) -> Verdict:
     """The verdict points into `room.axes`."""
     instrument = index.instrument[0]
-    expected = axis_prior(prior, instrument)
+    expected = axis_prior(prior, instrument, peaks.shared_variance)
     is_healthy = expected.far_chance < par.HEALTHY_FAR_CHANCE and int(prior.seen) % par.AUDIT_EVERY != 0
     axes = room.axes
     count = last = 0
@@ -55,7 +55,7 @@ def best_axis(index: IonIndex, room: Room, prior: Any, peaks: Peaks) -> Verdict:
             last = count
             axes[last].stretch = start.stretch
             axes[last].offset = start.offset
-            climb(index, room.sweep, peaks, axes[last], cell, expected)
+            climb(index, room.sweep, peaks, prior, axes[last], cell, expected)
             count += _is_new(axes, last)
         verdict = judge(axes[:count], peaks, prior, instrument)
         is_sure = verdict.confidence > stage.enough_confidence
@@ -66,7 +66,7 @@ def best_axis(index: IonIndex, room: Room, prior: Any, peaks: Peaks) -> Verdict:
             forget_neighbours(peaks.by_position)
         best = axes[verdict.best]
         was_swept = axes[last].offset == best.offset and axes[last].stretch == best.stretch
-        settle(index, room.sweep, peaks, best, expected, was_swept)
+        settle(index, room.sweep, peaks, prior, best, expected, was_swept)
     return verdict
 
 
