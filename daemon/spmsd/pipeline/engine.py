@@ -1,33 +1,36 @@
 """The one way from a particle's bytes to its result, for the daemon and for files alike."""
 
 from contextlib import suppress
+from dataclasses import dataclass, field
 from typing import Any
 
-import msgspec
 import numpy as np
 
-from spmsd._support.arrays import Array, Floats
+from spmsd._support.arrays import Array
 from spmsd.calibration.auto.calibrator import Calibrator
 from spmsd.calibration.auto.index import index_library
-from spmsd.calibration.batch import SpectrumBatch, new_batch
+from spmsd.calibration.batch import SpectrumBatch
 from spmsd.calibration.coarse_axis.finder import find_axis
 from spmsd.calibration.prior import PRIOR, new_prior
 from spmsd.chemistry.library import Library
-from spmsd.particle import ABSENT, CALIBRATED, EMPTY, FAILED
+from spmsd.particle import ABSENT, CALIBRATED, FAILED
 from spmsd.particle.instruments import PRESETS
+from spmsd.pipeline import co_adding
 from spmsd.pipeline.gather import gather
 from spmsd.pipeline.jobs import Axes, AxisSearch, Job, Learned, Outcome, Rejection
 from spmsd.pipeline.outbound import MessageWriter
 from spmsd.pipeline.peak_lists import as_peak_list, peak_shapes
 from spmsd.pipeline.published_methods import PublishedMethod
 from spmsd.pipeline.settings import CalibrationSettings
+from spmsd.pipeline.whole_masses import is_at_whole_masses, leave_as_sent
 from spmsd.spectra.traces import TraceReader
 from spmsd_client import wire
 from spmsd_client.wire import Axis, Particle, Spectrum
 
 _NO_AXIS = "no axis was sent or configured, and none could be found in the data"
 _AS_SENT = Axis(0.0, 1.0)
-_CO_ADDED_MEMORY = 60
+# A short memory lets the mean axis catch up with any drift since it was learned.
+_CATCH_UP_MEMORY = 4
 
 
 class _Source:
@@ -42,11 +45,22 @@ class _Source:
         return self.priors[polarity : polarity + 1]
 
 
+@dataclass
+class _Notes:
+    """What goes with a batch, by spectrum."""
+
+    axes: list[Axis | None]  # the coarse ones
+    picked: dict[int, Array] = field(default_factory=dict)  # a trace's peaks
+    extras: dict[int, dict[str, Any]] = field(default_factory=dict)  # further fields of the message
+    at_whole_masses: list[int] = field(default_factory=list)
+
+
 class Engine:
     """Keeps nothing from one job to the next, so equal jobs give equal outcomes in any process."""
 
     def __init__(self, settings: CalibrationSettings, library: Library) -> None:
-        self._settings, self._preset = settings, PRESETS[settings.instrument]
+        self._settings = settings
+        self._preset = PRESETS[settings.instrument]
         indexes, self.ion_names = index_library(library, self._preset)
         self.marker_names = tuple(marker.name for marker in library.markers)
         self._calibrators = [Calibrator(index) for index in indexes]
@@ -58,14 +72,16 @@ class Engine:
 
     def warm_up_calibration(self) -> None:
         """Compile or load the kernels now, so that the first particle does not wait."""
-        particle = {"v": 1, "source": "", "run": "", "seq": 0, "time": 0, "pos": {"mz": [23, 39], "area": [9, 99]}}
+        spectrum = {"mz": [22.99, 38.96], "area": [9, 99]}
+        particle = {"v": 1, "source": "", "run": "", "seq": 0, "time": 0, "pos": spectrum}
         self.process(Job([wire.encode(particle)], found_axes={"": (_AS_SENT, None)}))
 
     def warm_up_picking(self) -> None:
         self._traces.peaks(Spectrum(trace=np.zeros(9), start=0.0, step=1.0), _AS_SENT)
 
     def process(self, job: Job) -> Outcome:
-        particles, rejections = [], []
+        particles = []
+        rejections = []
         for place, body in enumerate(job.bodies):
             try:
                 particles.append(wire.decode_particle(body))
@@ -74,8 +90,10 @@ class Engine:
         sources = {name: self._source(job.learned.get(name)) for name in {particle.source for particle in particles}}
         if job.catch_up_particles:
             self._catch_up(particles[: job.catch_up_particles], sources, job)
-        batch, axes, extras, picked = self._calibrate(particles, sources, job)
-        table, messages = self._writer.publish(particles, batch, axes, extras, job.peaks_in_messages)
+        batch, notes = self._calibrate(particles, sources, job)
+        axes = [None if axis is _AS_SENT else axis for axis in notes.axes]
+        table, messages = self._writer.publish(particles, batch, axes, notes.extras, job.peaks_in_messages)
+        picked = notes.picked
         peak_lists: list[bytes | None] = [None] * len(particles)
         for row in {spectrum // 2 for spectrum in picked}:
             peak_lists[row] = as_peak_list(particles[row], (picked.get(2 * row), picked.get(2 * row + 1)))
@@ -91,9 +109,9 @@ class Engine:
         for polarity in np.flatnonzero(search.wanted).tolist():
             sent = [(particle.pos, particle.neg)[polarity] for particle in particles]
             spectra = [s for s in sent if s is not None and self._coarse_axis(s, polarity, (None, None)) is None]
-            summed = _summed_trace(spectra)
+            summed = co_adding.sum_of_traces(spectra)
             if summed is not None and self._preset.co_add:
-                spectra = [msgspec.structs.replace(spectra[0], trace=summed[1])]
+                spectra = [co_adding.with_trace(spectra[0], summed[1])]
             picked = {n: self._traces.peaks(s, None) for n, s in enumerate(spectra) if s.trace is not None}
             batch = gather(spectra, picked, 0)
             peaks = [batch.raw[batch.span(number)] for number in range(len(spectra))]
@@ -113,90 +131,80 @@ class Engine:
 
     def _catch_up(self, particles: list[Particle], sources: dict[str, _Source], job: Job) -> None:
         for source in sources.values():
-            # A short memory lets the mean catch up with any drift since it was learned.
-            source.priors["since_lock"] = np.minimum(source.priors["since_lock"], 4)
+            source.priors["since_lock"] = np.minimum(source.priors["since_lock"], _CATCH_UP_MEMORY)
         self._calibrate(particles, sources, job)
 
     def _calibrate(
         self, particles: list[Particle], sources: dict[str, _Source], job: Job
-    ) -> tuple[SpectrumBatch, list[Axis | None], dict[int, dict[str, Any]], dict[int, Array]]:
-        """The batch and, by spectrum: the coarse axis to publish, further fields, and a trace's peaks."""
+    ) -> tuple[SpectrumBatch, _Notes]:
         spectra = [spectrum for particle in particles for spectrum in (particle.pos, particle.neg)]
-        axes: list[Axis | None] = [None] * len(spectra)
-        picked: dict[int, Array] = {}
-        extras: dict[int, dict[str, Any]] = {}
+        notes = self._sort_out(particles, spectra, sources, job)
+        batch = gather(spectra, notes.picked, len(self.marker_names))
+        batch.spectra["status"] = [ABSENT if spectrum is None else FAILED for spectrum in spectra]
+        batch.spectra["t0"] = [(axis or _AS_SENT).t0 for axis in notes.axes]
+        batch.spectra["k"] = [(axis or _AS_SENT).k for axis in notes.axes]
+        for number in notes.at_whole_masses:
+            leave_as_sent(batch, number)
+        self._run_calibrators(batch, sources, axes_are_given=False)
+        if self._published_method or self._preset.co_add:
+            self._revise(batch, spectra, sources, notes)
+        for number in notes.picked:
+            if not self._published_method:
+                notes.picked[number] = batch.corrected(number)
+            notes.extras.setdefault(number, {}).update(peak_shapes(batch, number))
+        return batch, notes
+
+    def _sort_out(
+        self, particles: list[Particle], spectra: list[Spectrum | None], sources: dict[str, _Source], job: Job
+    ) -> _Notes:
+        """Pick the traces' peaks, and tell each source which of its spectra can be calibrated."""
+        notes = _Notes([None] * len(spectra))
         for source in sources.values():
             source.chosen = ([], [])
         for number, spectrum in enumerate(spectra):
             if spectrum is None:
                 continue
-            name, polarity = particles[number // 2].source, number % 2
-            axis = axes[number] = self._coarse_axis(spectrum, polarity, job.found_axes.get(name, (None, None)))
+            if is_at_whole_masses(spectrum):
+                notes.at_whole_masses.append(number)
+                continue
+            name = particles[number // 2].source
+            polarity = number % 2
+            axis = notes.axes[number] = self._coarse_axis(spectrum, polarity, job.found_axes.get(name, (None, None)))
             if spectrum.trace is not None:
-                picked[number] = self._traces.peaks(spectrum, axis, sources[name].priors["width_scale"][polarity])
+                notes.picked[number] = self._traces.peaks(spectrum, axis, sources[name].priors["width_scale"][polarity])
             if axis is None:
-                extras[number] = {"reason": _NO_AXIS}
+                notes.extras[number] = {"reason": _NO_AXIS}
             else:
                 sources[name].chosen[polarity].append(number)
-        batch = gather(spectra, picked, len(self.marker_names))
-        batch.spectra["status"] = [ABSENT if spectrum is None else FAILED for spectrum in spectra]
-        batch.spectra["t0"] = [(axis or _AS_SENT).t0 for axis in axes]
-        batch.spectra["k"] = [(axis or _AS_SENT).k for axis in axes]
+        return notes
+
+    def _run_calibrators(self, batch: SpectrumBatch, sources: dict[str, _Source], axes_are_given: bool) -> None:
         for source in sources.values():
             for polarity, chosen in enumerate(source.chosen):
                 if chosen:
-                    self._calibrators[polarity].calibrate(source.prior(polarity), batch, np.array(chosen))
-        if self._published_method or self._preset.co_add:
-            self._revise(batch, spectra, sources, extras)
-        for number in picked:
-            extras.setdefault(number, {}).update(peak_shapes(batch, number))
-        return batch, [None if axis is _AS_SENT else axis for axis in axes], extras, picked
+                    self._calibrators[polarity].calibrate(
+                        source.prior(polarity), batch, np.array(chosen), axes_are_given
+                    )
 
-    def _revise(
-        self, batch: SpectrumBatch, spectra: list[Any], sources: dict[str, _Source], extras: dict[int, dict[str, Any]]
-    ) -> None:
-        """Replace axes by a published method's or by those of co-added traces, and label the peaks anew."""
+    def _revise(self, batch: SpectrumBatch, spectra: list[Any], sources: dict[str, _Source], notes: _Notes) -> None:
+        """Replace axes by a published method's or by those of co-added traces, and name the peaks anew."""
         for source in sources.values():
             for number in sorted(source.chosen[0] + source.chosen[1]):
                 if self._published_method:
-                    extras[number] = self._published_method.refit(batch, number, spectra[number])
+                    notes.extras[number] = self._published_method.refit(batch, number, spectra[number])
                 elif count := self._co_add(batch, number, spectra[number], source):
-                    extras[number] = {"co_added": count}
+                    notes.extras[number] = {"co_added": count}
         batch.marker_area[:] = 0
-        for source in sources.values():
-            for polarity, chosen in enumerate(source.chosen):
-                self._calibrators[polarity].calibrate(source.prior(polarity), batch, np.array(chosen, np.int64), True)
+        self._run_calibrators(batch, sources, axes_are_given=True)
 
     def _co_add(self, batch: SpectrumBatch, number: int, spectrum: Spectrum, source: _Source) -> int:
         """Give a weak trace the axis of its sum with those before it. Returns their count if that is sure, else 0."""
-        row, polarity = batch.spectra[number], number % 2
-        if spectrum.trace is None or row["status"] == CALIBRATED:
+        polarity = number % 2
+        if spectrum.trace is None or batch.spectra[number]["status"] == CALIBRATED:
             source.co_added[polarity] = None
             return 0
-        total, count = source.co_added[polarity] or (np.zeros(0), 0)
-        if len(total) != len(spectrum.trace):
-            total, count = np.zeros(len(spectrum.trace), np.float32), 0
-        total = (1 - 1 / _CO_ADDED_MEMORY) * total + spectrum.trace.astype(np.float32)
-        source.co_added[polarity] = total, count + 1
-        width_scale = source.priors["width_scale"][polarity]
-        raw = self._traces.peaks(msgspec.structs.replace(spectrum, trace=total), Axis(row["t0"], row["k"]), width_scale)
-        summed = new_batch(raw, [len(raw)], len(self.marker_names))
-        summed.spectra["t0"], summed.spectra["k"] = row["t0"], row["k"]
-        self._calibrators[polarity].calibrate(source.prior(polarity), summed, np.zeros(1, np.int64))
-        if summed.spectra["status"][0] != CALIBRATED or row["status"] == EMPTY:
-            return 0
-        for field in ("status", "confidence", "c0", "c1", "c2", "shift_ppm"):
-            row[field] = summed.spectra[field][0]
-        return min(count + 1, _CO_ADDED_MEMORY)
-
-
-def _summed_trace(spectra: list[Spectrum]) -> tuple[Floats, Floats] | None:
-    """Times and sum, if all are traces by flight time that are sampled alike."""
-    if any(s.trace is None or s.mz is not None for s in spectra):
-        return None
-    if len({(len(s.trace), s.start, s.step) for s in spectra}) != 1 or len(spectra[0].trace) < 3:
-        return None
-    total = np.zeros(len(spectra[0].trace))
-    for spectrum in spectra:
-        total += spectrum.trace
-    return spectra[0].start + spectra[0].step * np.arange(len(total)), total
+        summed = source.co_added[polarity] = co_adding.added(source.co_added[polarity], spectrum.trace)
+        spectrum = co_adding.with_trace(spectrum, summed.total)
+        calibrator = self._calibrators[polarity]
+        is_sure = co_adding.take_axis_of_sum(batch, number, spectrum, self._traces, calibrator, source.prior(polarity))
+        return summed.traces if is_sure else 0

@@ -3,7 +3,11 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
 from spmsd._support.arrays import Array
+from spmsd.calibration.merging import merge_priors
+from spmsd.calibration.prior import PRIOR
 from spmsd.particle import ParticleTable
 from spmsd_client.wire import Axis
 
@@ -11,11 +15,26 @@ from spmsd_client.wire import Axis
 Axes = tuple[Axis | None, Axis | None]
 
 
+class TraceSum(NamedTuple):
+    total: Array
+    traces: int
+
+
 class Learned(NamedTuple):
     """What one source has taught so far. A value: each job starts from one and returns its successor."""
 
     priors: bytes  # a prior.PRIOR record for each polarity
-    co_added: tuple[tuple[Array, int] | None, ...] = (None, None)  # a sum of weak traces, and their count
+    co_added: tuple[TraceSum | None, ...] = (None, None)  # the latest weak traces
+
+
+def merge_learned(current: Learned | None, started_from: Learned | None, taught: Learned) -> Learned:
+    """Add what a job has taught to what others have taught while it was under way."""
+    if current is None or current is started_from:
+        return taught
+    # Before any spectrum, a prior counts nothing, and its other values have no say.
+    start = np.frombuffer(started_from.priors, PRIOR) if started_from else np.zeros(2, PRIOR)
+    merged = merge_priors(np.frombuffer(current.priors, PRIOR), start, np.frombuffer(taught.priors, PRIOR))
+    return Learned(merged.tobytes(), taught.co_added)
 
 
 @dataclass

@@ -16,6 +16,10 @@ from spmsd.particle.instruments import PRESETS
 from spmsd.pipeline.settings import CalibrationSettings
 from spmsd_client.wire import Spectrum
 
+# Tuned: how far the typical peak may lie from where `auto` puts it.
+_AGREEING_FWHM = 0.7
+_PARTED_FWHM = 1.1
+
 
 class PublishedMethod:
     def __init__(self, settings: CalibrationSettings, library: Library) -> None:
@@ -29,7 +33,9 @@ class PublishedMethod:
 
     def refit(self, batch: SpectrumBatch, spectrum: int, sent: Spectrum) -> dict[str, Any]:
         """Replace a spectrum's axis and status by the method's. Returns further fields for its message."""
-        row, raw, method = batch.spectra[spectrum], batch.raw[batch.span(spectrum)], self._methods[spectrum % 2]
+        row = batch.spectra[spectrum]
+        raw = batch.raw[batch.span(spectrum)]
+        method = self._methods[spectrum % 2]
         coarse_mz = ((raw["x"] - row["t0"]) / row["k"]) ** 2
         extras: dict[str, Any] = {}
         if row["status"] == EMPTY:
@@ -51,7 +57,9 @@ class PublishedMethod:
                 line.slope * coarse_mz + line.intercept_th, batch.peaks["mz"][batch.span(spectrum)]
             )
         elif row["status"] != EMPTY:
-            row["status"], row["confidence"], extras["reason"] = FAILED, 0.0, method.failure
+            row["status"] = FAILED
+            row["confidence"] = 0.0
+            extras["reason"] = method.failure
         line = line or LineFit(1.0, 0.0)
         row["c0"], row["c1"], row["c2"] = line.coefficients(row["t0"], row["k"])
         row["shift_ppm"] = 1e6 * ((SHIFT_AT_MZ - line.intercept_th) / line.slope / SHIFT_AT_MZ - 1)
@@ -61,7 +69,7 @@ class PublishedMethod:
     def _agreement(self, mz: Floats, likeliest_mz: Floats) -> float:
         """The papers give no confidence. Theirs is `auto`'s, falling to 0 as the two axes part by a peak's width."""
         apart = float(np.median(np.abs(mz - likeliest_mz) / self._preset.fwhm_th(np.maximum(likeliest_mz, 1))))
-        return float(np.clip(2.5 * (1.1 - apart), 0, 1))
+        return float(np.interp(apart, (_AGREEING_FWHM, _PARTED_FWHM), (1, 0)))
 
 
 def _bins_mz(sent: Spectrum, t0: float, k: float) -> Floats:

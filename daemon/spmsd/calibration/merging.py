@@ -1,0 +1,79 @@
+"""What two batches learned side by side, put together. Importing this does not load numba."""
+
+from typing import Any
+
+import numpy as np
+
+from spmsd._support.arrays import Array
+from spmsd.calibration.auto import parameters as par
+
+_COUNTS = ("seen", "learned", "class_count", "gain_count")
+# A mean of two sound values is sound, also for the terms of a covariance.
+_AVERAGES = (
+    *("var_stretch", "covariance", "var_offset", "noise_share", "area_floor", "width_scale", "saturated_bias"),
+    *("shift_slopes", "shift_information", "bend_sd", "clipped_gain", "variance", "background_share", "family_votes"),
+)
+_AXIS_AVERAGES = ("stretch", "offset", "far_share")
+_AXIS_LOCK = ("t0", "k", "since_lock", "misses", "far_count", "far_axes")
+_POOLED = ("pooled_line_u", "pooled_count", "pooled_miss_u", "pooled_miss_sd", "pooled_spread")
+
+
+def merge_priors(current: Array, started_from: Array, taught: Array) -> Array:
+    """`current` and `taught` both descend from `started_from`. Each counts by the spectra that it has seen since."""
+    merged = current.copy()
+    for into, start, other in zip(merged, started_from, taught, strict=True):
+        if other["seen"] > start["seen"]:
+            _merge(into, start, other)
+    return merged
+
+
+def _merge(current: Any, start: Any, taught: Any) -> None:
+    news = taught["seen"] - start["seen"]
+    share = news / (news + max(current["seen"] - start["seen"], 0))
+    _merge_axis(current, start, taught, share)
+    _merge_pooled(current, start, taught)
+    for name in _AVERAGES:
+        current[name] += share * (taught[name] - current[name])
+    for name in _COUNTS:
+        current[name] += taught[name] - start[name]
+    if (taught["area_ceiling"], taught["ceiling_hits"]) > (current["area_ceiling"], current["ceiling_hits"]):
+        current["area_ceiling"] = taught["area_ceiling"]
+        current["ceiling_hits"] = taught["ceiling_hits"]
+
+
+def _merge_axis(current: Any, start: Any, taught: Any, share: float) -> None:
+    """A mean that has jumped makes the other one stale."""
+    if _has_jumped(current, start):
+        return
+    if _has_jumped(taught, start):
+        for name in (*_AXIS_AVERAGES, *_AXIS_LOCK):
+            current[name] = taught[name]
+        return
+    for name in _AXIS_AVERAGES:
+        current[name] += share * (taught[name] - current[name])
+    current["t0"] = taught["t0"]
+    current["k"] = taught["k"]
+    current["since_lock"] += taught["since_lock"] - start["since_lock"]
+    has_found_none = taught["misses"] - start["misses"] == taught["seen"] - start["seen"]
+    current["misses"] = current["misses"] + taught["seen"] - start["seen"] if has_found_none else taught["misses"]
+    end = int(taught["far_count"])
+    for number in range(max(int(start["far_count"]), end - par.FAR_AXES_KEPT), end):
+        place = int(current["far_count"]) % par.FAR_AXES_KEPT
+        current["far_axes"][place] = taught["far_axes"][number % par.FAR_AXES_KEPT]
+        current["far_count"] += 1
+
+
+def _has_jumped(later: Any, start: Any) -> bool:
+    """To a new lock, or to a new coarse axis."""
+    is_retyped = start["seen"] > 0 and (later["t0"], later["k"]) != (start["t0"], start["k"])
+    is_relocked = later["since_lock"] - start["since_lock"] != later["learned"] - start["learned"]
+    return bool(is_retyped or is_relocked or later["far_count"] < start["far_count"])
+
+
+def _merge_pooled(current: Any, start: Any, taught: Any) -> None:
+    """Mass by mass: the one that has learned anything, or of two the one with more peaks behind it."""
+    is_taught = taught["pooled_miss_u"] != start["pooled_miss_u"]
+    is_stale = current["pooled_miss_u"] == start["pooled_miss_u"]
+    take = is_taught & (is_stale | (taught["pooled_count"] >= current["pooled_count"]))
+    for name in _POOLED:
+        np.copyto(current[name], taught[name], where=take)
