@@ -1,9 +1,11 @@
 """Calibrating simulated particles and scoring the result against their truth."""
 
+from collections import Counter
 from functools import cache
 
 import numpy as np
 
+from spmsd.chemistry.formula import parse_ion
 from spmsd.pipeline.engine import Engine
 from spmsd.pipeline.jobs import Job
 from spmsd.pipeline.settings import CalibrationSettings
@@ -34,15 +36,32 @@ def engine(**settings):
     return Engine(chosen, chosen.load_library())
 
 
+def engine_lacking(share, instrument, seed):
+    """An engine whose library lacks ions, picked at random, that hold this share of an instrument's signal."""
+    signal = Counter()
+    for kind, kind_share in instrument.kinds.items():
+        signal.update({name: kind_share * area for name, area in kind.ions.items()})
+    settings = CalibrationSettings()
+    library = settings.load_library()
+    left = share * signal.total()
+    for name in np.random.default_rng(seed).permutation(sorted(signal)).tolist():
+        if signal[name] <= left:
+            left -= signal[name]
+            library.entries[library.entry_index(parse_ion(name))].chance_in_family.clear()
+    return Engine(settings, library)
+
+
 def simulate(instrument, count, rate_per_s=20):
     return [instrument.particle(START + instrument.seq / rate_per_s) for _ in range(count)]
 
 
-def outcomes(messages, batch=50, **settings):
+def outcomes(messages, batch=50, using=None, **settings):
     """As the daemon would: in order, each batch from what the last one learned, with no look ahead."""
     learned = {}
     for first in range(0, len(messages), batch):
-        outcome = engine(**settings).process(Job(list(map(wire.encode, messages[first : first + batch])), learned))
+        outcome = (using or engine(**settings)).process(
+            Job(list(map(wire.encode, messages[first : first + batch])), learned)
+        )
         learned |= outcome.learned
         yield outcome
 
@@ -97,6 +116,22 @@ def score(results, truths):
 def reliability(results, truths, edges):
     """For each class of confidence: the count, the mean confidence, and the share that is right."""
     pairs = np.array([(s["confidence"], np.median(error) <= WRONG_TH) for s, error, _ in errors_th(results, truths)])
+    return _by_class(pairs, edges)
+
+
+def name_reliability(results, truths, edges):
+    """The same for the ions' names. Minor isotopes are not judged."""
+    pairs = []
+    for result, truth in zip(results, truths, strict=True):
+        present = {parse_ion(name).composition for name in truth.true_ions}
+        for spectrum in (result[polarity] for polarity in truth.true_mz):
+            for name, confidence in zip(spectrum["ion"], spectrum["ion_confidence"], strict=True):
+                if name and "[" not in name:
+                    pairs.append((confidence, parse_ion(name).composition in present))
+    return _by_class(np.array(pairs), edges)
+
+
+def _by_class(pairs, edges):
     classes = [pairs[np.digitize(pairs[:, 0], edges) == number] for number in range(1, len(edges))]
     return [(len(rows), *rows.mean(axis=0)) if len(rows) else (0, np.nan, np.nan) for rows in classes]
 
