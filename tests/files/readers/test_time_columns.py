@@ -125,6 +125,7 @@ def test_a_zone_in_the_header_goes_before_the_flag(read, header):
         "particle,date (dd/mm/yyyy),time,mz,area\n1,03/04/2021,00:00:05,22.99,100",
         "particle,time (seconds since 2021-04-03 00:00),mz,area\n1,5,22.99,100",
         "particle,time (days since 2021-01-01),mz,area\n1,92.00005787037,22.99,100",
+        "particle,time,timestamp,mz,area\n1,17.5,2021-04-03 00:00:05,22.99,100",
         "particle time mz area\n1 2021-04-03 00:00:05 22.99 100",
     ],
 )
@@ -172,6 +173,13 @@ def test_the_date_of_the_file_settles_the_order(tmp_path):
     found = Read(tmp_path / "a.csv")
     assert found.times == [T5]
     assert found.said("month, day, year, which fits the date of the file")
+
+
+def test_dots_put_the_day_first_and_that_is_said_where_the_year_could_be(read):
+    assert read(timed("03.04.2021 08:00:05")).times == [T5]
+    found = read(timed("03.04.21 08:00:05"))
+    assert found.times == [T5]
+    assert found.said("--date-order")
 
 
 def test_elapsed_times_get_no_likely_date(read):

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 # For each meaning its headers, in lower case and with letters and digits alone. An earlier one goes before a later.
 _NAMES = {
-    "particle": "particle particleid particlenumber particleno partid partno partnum pid seq particles hit hitid "
+    "particle": "particle particleid particlenumber particleno partid partno partnum pid seq particles hitid "
     "hitnumber hitno shot shotnumber teilchen partikel partikelnummer particule "
     "颗粒 颗粒编号 颗粒物编号 颗粒序号 颗粒号 粒子 粒子编号",
-    "time": "time datetime timestamp dateandtime unixtime posixtime epoch datenum utc zeit uhrzeit "
+    "time": "datetime timestamp dateandtime time unixtime posixtime epoch datenum utc zeit uhrzeit "
     "zeitstempel heure hora 时间 采样时间 采集时间 日期时间 时刻 北京时间",
     "date": "date datum fecha 日期 采样日期 采集日期",
     "zone": "timezone tz zone utcoffset 时区",
@@ -33,7 +33,7 @@ _NAMES = {
 }
 # These often mean something else. They count only if nothing better does, and their values are checked.
 _WEAK_NAMES = {
-    "particle": "id number no nr num spectrum spectrumid scan event eventid index filename file 序号 编号",
+    "particle": "id number no nr num spectrum spectrumid scan event eventid index hit filename file 序号 编号",
     "time": "t",
     "tof": "channel bin tofbin",
     "area": "counts count signal abundance response int relativearea relarea relativeintensity 相对峰面积 相对强度",

@@ -78,7 +78,8 @@ def layout_of(cells: list[str], names: ColumnNames, above: list[str] | None = No
     headers = [Header(cell) if index in of_a_mass else read_header(cell) for index, cell in enumerate(cells)]
     headers = [header._replace(polarity=header.polarity or side) for header, side in zip(headers, sides, strict=True)]
     layout = Layout(_with_names(headers, names))
-    layout.peaks = _peak_columns(layout.headers)
+    # Beside many masses, an `area` is a sum of them.
+    layout.peaks = _peak_columns(layout.headers) if len(masses.columns) < _LEAST_RANGE else []
     layout.columns = _particle_columns(layout.headers)
     if layout.peaks:
         layout.is_sure = not all(layout.headers[index].is_weak for index in layout.peaks[0][1:3])

@@ -70,8 +70,8 @@ class TimeColumn:
         self._unit = unit
         self._numbers = Sample()
         self._text_count = 0
-        # A cell for each date that can be read in several orders, and the last of them.
-        self._open_dates: dict[str, str] = {}
+        # The dates that may be read in several orders, as they first came, and the last of them.
+        self._open_dates: dict[str, None] = {}
         self._last_open_date = ""
 
     def observe(self, cell: str) -> None:
@@ -82,7 +82,7 @@ class TimeColumn:
         if parts := re.match(r"\d{1,2}[./_-] ?\d{1,2}[./_-] ?\d+", dates.tidied(cell[:40])):
             self._last_open_date = parts[0]
             if len(self._open_dates) < _MOST_DATES:
-                self._open_dates.setdefault(parts[0], cell)
+                self._open_dates.setdefault(parts[0])
 
     def decide(self, path: Path, options: ReadOptions, any_year: bool = False, title: str = "") -> TimeSpelling:
         """Raises Damaged where there are several sane readings, or none."""
@@ -134,17 +134,20 @@ class TimeColumn:
         orders = [order for order in dates.ORDERS if all(order in found for found in readings.values())]
         if not orders:
             raise Damaged("no one order of day, month and year fits all of its dates; give --date-order")
-        if "dmy" in orders and all(map(dates.is_dotted, readings)):
-            return "dmy"
         unclear = [text for text, found in readings.items() if len({found[order] for order in orders}) > 1]
         if not unclear:
             return orders[0]
         last = readings.get(self._last_open_date, {})
         written_on = date.fromtimestamp(written_s)
         recent = [order for order in orders if order in last and abs(last[order] - written_on) <= _SAME_DAYS]
-        if len(recent) == 1:
+        # With dots the month is never first.
+        if len(recent) == 1 and not (recent == ["mdy"] and dates.is_dotted(self._last_open_date)):
             say(f"dates are read as {_ORDER_NAMES[recent[0]]}, which fits the date of the file; --date-order overrules")
             return recent[0]
+        if "dmy" in orders and all(map(dates.is_dotted, readings)):
+            if "ymd" in orders:
+                say("dates with dots are read as day, month, year; --date-order overrules")
+            return "dmy"
         raise Damaged(dates.ambiguity(unclear[0], {order: readings[unclear[0]][order] for order in orders}))
 
     def _named_epoch(self, options: ReadOptions) -> epochs.Epoch | None:
