@@ -109,7 +109,10 @@ export function showParticle(particle) {
   describe(particle);
   listPeaks(particle);
   const content = hasTrace ? "This is the raw trace." : "These are the peaks, as no raw trace is at hand.";
-  const doubts = `A small number beside a name is its confidence, where that is below ${SURE}.`;
+  const lacksConfidence = polaritiesOf(particle).some((polarity) => peaksOf(particle[polarity]).some(({ ion, confidence }) => ion && !confidence));
+  const doubts = lacksConfidence
+    ? "Its names were stored without a confidence."
+    : `A small number beside a name is its confidence, where that is below ${SURE}.`;
   byId("particle-note").textContent = `${content} ${doubts} Drag to zoom; a double click shows the whole range.`;
   const table = () => (hasTrace ? traceTable(sides) : peakTable(particle));
   const spectrum = { sides, range: rangeOf(sides), yTitle: hasTrace ? "signal" : "area", table };

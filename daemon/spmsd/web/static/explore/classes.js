@@ -67,7 +67,8 @@ function showList(answer, toneOf) {
 function drawClasses(answer, summary, toneOf) {
   const { chosen, series, sizes } = answer;
   const groups = series.groups.map(([id, counts]) => [id === null ? "the rest" : `${id}: ${answer.classes.find((own) => own.id === id).name}`, counts]);
-  byId("class-title").textContent = `Class ${chosen.id}: ${chosen.name} · ${counted(chosen.sampled, "particle")}`;
+  const members = counted(chosen.sampled, "particle") + (answer.sampled < answer.particles ? " of the sample" : "");
+  byId("class-title").textContent = `Class ${chosen.id}: ${chosen.name} · ${members}`;
   const compared = [[`class ${chosen.id}`, sizes.chosen], ["all particles", sizes.all]];
   return Promise.all([
     drawSpectrum(byId("class-spectrum"), { sides: polaritySides(chosen), range: chosen.range, rootScale: view.root, onRange: chooseMz }),
