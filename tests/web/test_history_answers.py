@@ -51,6 +51,9 @@ def test_expired_particles_stay_in_the_hourly_counts_and_own_rules_apply_to_the_
     rates = ask("hit-rate", start=START + 5400, end=START + 12_000)
     assert (sum(rates["by_time"]["hits"]), sum(rates["by_size"]["hits"])) == (70, 70)
 
+    unsized = asking(store(tmp_path / "unsized", map(row, range(9)), [miss(4, size_nm=None)]))
+    assert list(unsized("hit-rate")) == ["by_time"]
+
     (tmp_path / "own.toml").write_text('version = 1\n[[type]]\nname = "any"\nwhere = "size > 1"\n')
     ask = asking(tmp_path, types=Types(read_rules(tmp_path / "own.toml")), retype=True)
     assert ask("particle", where='type = "any"')["particle"]["type"] == "any"

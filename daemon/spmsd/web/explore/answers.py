@@ -96,7 +96,7 @@ def sizes(subject: Subject, query: Query) -> Answer:
 
 
 def hit_rate(subject: Subject, query: Query) -> Answer:
-    """Empty where no miss is stored."""
+    """Empty where no miss is stored, and without `by_size` where none has a size."""
     chosen = chosen_by(subject, query, None)
     intervals = intervals_for(subject, query)
     by_time = chosen.history.hit_rate(chosen.filter, intervals.every_s, intervals.origin_s)
@@ -109,12 +109,11 @@ def hit_rate(subject: Subject, query: Query) -> Answer:
     start, end = chosen.filter.times
     while_told = replace(chosen.filter, start=max(start, first_s), end=min(end, last_s))
     by_size = chosen.history.hit_rate_by_size(while_told, SIZE_EDGES_NM)
-    assert by_size is not None
     counts = {"hits": by_time.hits[told].tolist(), "misses": by_time.misses[told].tolist()}
-    return {
-        "by_time": time_axis(starts, intervals) | counts,
-        "by_size": {"edges_nm": _EDGES_NM, "hits": by_size.hits.tolist(), "misses": by_size.misses.tolist()},
-    }
+    answer = {"by_time": time_axis(starts, intervals) | counts}
+    if by_size is not None and by_size.misses.any():
+        answer["by_size"] = {"edges_nm": _EDGES_NM, "hits": by_size.hits.tolist(), "misses": by_size.misses.tolist()}
+    return answer
 
 
 def spectra(subject: Subject, query: Query) -> Answer:

@@ -13,7 +13,10 @@ const ruler = document.createElement("canvas").getContext("2d");
 function widthOf(typesetText) {
   ruler.font = `${LABEL_SIZE}px ${FONT}`;
   const parts = typesetText.split(/<\/?su[bp]>/);
-  return parts.reduce((width, part, place) => width + ruler.measureText(part).width * (place % 2 ? INDEX_SCALE : 1), 2 * GAP);
+  return parts.reduce(
+    (width, part, place) => width + ruler.measureText(part).width * (place % 2 ? INDEX_SCALE : 1),
+    2 * GAP,
+  );
 }
 
 const overlap = (one, other) =>
@@ -22,7 +25,14 @@ const overlap = (one, other) =>
 // Above the peak if there is room, else leaning to a side, else beside its top, else higher up on a thin line.
 function* placesFor({ x, y, text, mostLifts }) {
   const half = widthOf(text) / 2;
-  const place = (shift, lift) => ({ left: x + shift - half, right: x + shift + half, bottom: y + lift, top: y + lift + LABEL_HEIGHT, shift, lift });
+  const place = (shift, lift) => ({
+    left: x + shift - half,
+    right: x + shift + half,
+    bottom: y + lift,
+    top: y + lift + LABEL_HEIGHT,
+    shift,
+    lift,
+  });
   const above = (lift) => [0, half - GAP, GAP - half].map((shift) => place(shift, lift));
   yield* above(0);
   if (y > LABEL_HEIGHT) yield* [half + 1, -half - 1].map((shift) => place(shift, -LABEL_HEIGHT / 2));

@@ -39,7 +39,8 @@ function describe(particle) {
   for (const polarity of polaritiesOf(particle)) {
     const { status, reason, confidence, shift_ppm: shift, mz } = particle[polarity];
     const detail = status === "calibrated" ? `the raw axis was ${signed(shift ?? 0)} ppm off` : reason;
-    lines.push(`The ${POLARITY_NAMES[polarity]} spectrum is ${status} (${detail}), with confidence ${confidenceText(confidence)} and ${mz.length} peaks.`);
+    const figures = `confidence ${confidenceText(confidence)} and ${mz.length} peaks`;
+    lines.push(`The ${POLARITY_NAMES[polarity]} spectrum is ${status} (${detail}), with ${figures}.`);
   }
   byId("particle-facts").textContent = lines.join("\n");
 }
@@ -48,7 +49,12 @@ function sideOf(spectrum, polarity) {
   const peaks = peaksOf(spectrum);
   const sticks = { x: peaks.flatMap(({ mz }) => [mz, mz, mz]), y: peaks.flatMap(({ area }) => [0, area, 0]) };
   const { x, y } = spectrum.drawn_trace ?? sticks;
-  const labels = peaks.map(({ mz, area, top, ion, confidence }) => ({ x: mz, y: top ?? area, text: ion, note: confidence < SURE ? confidenceText(confidence) : "" }));
+  const labels = peaks.map(({ mz, area, top, ion, confidence }) => ({
+    x: mz,
+    y: top ?? area,
+    text: ion,
+    note: confidence < SURE ? confidenceText(confidence) : "",
+  }));
   const doubt = spectrum.status === "calibrated" ? "" : ` (${spectrum.status})`;
   return { name: POLARITY_NAMES[polarity] + doubt, tone: colour(doubt ? "raw" : polarity), x, y, labels };
 }
@@ -63,19 +69,31 @@ function rangeOf(sides) {
 
 function peakTable(particle) {
   const rows = polaritiesOf(particle).flatMap((polarity) =>
-    peaksOf(particle[polarity]).map(({ mz, area, ion, confidence }) => [POLARITY_NAMES[polarity], mz, area, ion, confidence]),
+    peaksOf(particle[polarity]).map(({ mz, area, ion, confidence }) => [
+      POLARITY_NAMES[polarity],
+      mz,
+      area,
+      ion,
+      confidence,
+    ]),
   );
   return [["polarity", "mz", "area", "ion", "ion_confidence"], ...rows];
 }
 
 function traceTable(sides) {
-  return [["polarity", "mz", "signal"], ...sides.flatMap(({ name, x, y }) => x.map((mz, place) => [name, mz, y[place]]))];
+  return [
+    ["polarity", "mz", "signal"],
+    ...sides.flatMap(({ name, x, y }) => x.map((mz, place) => [name, mz, y[place]])),
+  ];
 }
 
 function drawFit(particle) {
   const data = polaritiesOf(particle).flatMap((polarity) => {
     const named = peaksOf(particle[polarity]).filter(({ exactMz }) => exactMz);
-    return [["raw", "rawMz", "circle-open"], ["calibrated", "mz", "circle"]].map(([name, key, symbol]) => ({
+    return [
+      ["raw", "rawMz", "circle-open"],
+      ["calibrated", "mz", "circle"],
+    ].map(([name, key, symbol]) => ({
       x: named.map(({ exactMz }) => exactMz),
       y: named.map((peak) => peak[key] - peak.exactMz),
       text: named.map(({ ion }) => plain(ion)),
@@ -88,7 +106,9 @@ function drawFit(particle) {
 }
 
 function listPeaks(particle) {
-  const peaks = polaritiesOf(particle).flatMap((polarity) => peaksOf(particle[polarity]).map((peak) => ({ ...peak, polarity })));
+  const peaks = polaritiesOf(particle).flatMap((polarity) =>
+    peaksOf(particle[polarity]).map((peak) => ({ ...peak, polarity })),
+  );
   const rows = peaks
     .sort((one, other) => other.area - one.area)
     .slice(0, MOST_ROWS)
@@ -109,7 +129,9 @@ export function showParticle(particle) {
   describe(particle);
   listPeaks(particle);
   const content = hasTrace ? "This is the raw trace." : "These are the peaks, as no raw trace is at hand.";
-  const lacksConfidence = polaritiesOf(particle).some((polarity) => peaksOf(particle[polarity]).some(({ ion, confidence }) => ion && !confidence));
+  const lacksConfidence = polaritiesOf(particle).some((polarity) =>
+    peaksOf(particle[polarity]).some(({ ion, confidence }) => ion && !confidence),
+  );
   const doubts = lacksConfidence
     ? "Its names were stored without a confidence."
     : `A small number beside a name is its confidence, where that is below ${SURE}.`;

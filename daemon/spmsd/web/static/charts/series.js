@@ -10,7 +10,14 @@ const lengthOf = (series, place) => series.every_s ?? series.lengths_s[place];
 
 export function timeAxis(range) {
   const limits = range ? { range: range.map(wallTime) } : {};
-  return { type: "date", title: `time (${zoneName()})`, hoverformat: "%e %b %Y %H:%M:%S", automargin: true, tickangle: 0, ...limits };
+  return {
+    type: "date",
+    title: `time (${zoneName()})`,
+    hoverformat: "%e %b %Y %H:%M:%S",
+    automargin: true,
+    tickangle: 0,
+    ...limits,
+  };
 }
 
 export const inUnixTime = (onRange) => onRange && ((range) => onRange(range?.map(unixOf) ?? null));
@@ -21,10 +28,22 @@ export function timeTable(time, columns) {
 }
 
 function plumeBands(plumes, [first, last]) {
-  const band = { type: "rect", yref: "paper", y0: 0, y1: 1, fillcolor: `${colour("ship")}22`, line: { width: 0 }, layer: "below" };
+  const band = {
+    type: "rect",
+    yref: "paper",
+    y0: 0,
+    y1: 1,
+    fillcolor: `${colour("ship")}22`,
+    line: { width: 0 },
+    layer: "below",
+  };
   return plumes
     .filter(({ start, end }) => (end ?? Infinity) > first && start < last)
-    .map(({ start, end }) => ({ ...band, x0: wallTime(Math.max(start, first)), x1: wallTime(Math.min(end ?? last, last)) }));
+    .map(({ start, end }) => ({
+      ...band,
+      x0: wallTime(Math.max(start, first)),
+      x1: wallTime(Math.min(end ?? last, last)),
+    }));
 }
 
 export function spanOf(series) {
@@ -50,7 +69,11 @@ export function curve(series, values, name, tone) {
 }
 
 // `groups` is a list of [name, counts]. Shares are of the series' `totals`, or else of all groups together.
-export function drawStack(plot, series, { groups, asShares, plumes = [], range, toneOf = typeColour, onRange, onGroup }) {
+export function drawStack(
+  plot,
+  series,
+  { groups, asShares, plumes = [], range, toneOf = typeColour, onRange, onGroup },
+) {
   const { time, every_s } = series;
   const totals = series.totals ?? time.map((_, place) => sum(groups.map(([, counts]) => counts[place])));
   const data = groups.map(([name, counts], place) => ({
@@ -62,21 +85,29 @@ export function drawStack(plot, series, { groups, asShares, plumes = [], range, 
     offset: 0,
     marker: { color: toneOf(name, place), line: { width: 0 } },
   }));
+  const bands = plumeBands(plumes, range ?? spanOf(series));
+  // Bars can hide the shading, so each plume also has a strip above them.
+  const strips = bands.map((band) => ({ ...band, y0: 1.005, y1: 1.025, fillcolor: colour("ship") }));
+  const shareTitle = series.totals ? "share of all particles" : "share of particles";
+  const shareAxis = { title: shareTitle, tickformat: ".1~%", autorangeoptions: { clipmax: 1 } };
   const layout = {
     barmode: "stack",
     showlegend: true,
     legend: { traceorder: "normal", y: 1.03 },
-    // Bars can hide the shading, so each plume also has a strip above them.
-    shapes: plumeBands(plumes, range ?? spanOf(series)).flatMap((band) => [band, { ...band, y0: 1.005, y1: 1.025, fillcolor: colour("ship") }]),
+    shapes: [...bands, ...strips],
     xaxis: timeAxis(range ?? spanOf(series)),
-    yaxis: asShares ? { title: series.totals ? "share of all particles" : "share of particles", tickformat: ".1~%", autorangeoptions: { clipmax: 1 } } : { title: `particles in ${duration(every_s)}` },
+    yaxis: asShares ? shareAxis : { title: `particles in ${duration(every_s)}` },
   };
   const onClick = onGroup && ((point) => onGroup(groups[point.curveNumber][0]));
   return draw(plot, data, layout, { table: () => timeTable(time, groups), onRange: inUnixTime(onRange), onClick });
 }
 
 // `fractions` is a list of [name, shares]. Those past `mostShown` wait in the legend.
-export function drawFractions(plot, series, { fractions, plumes = [], range, mostShown = Infinity, toneOf = markerColour, onRange }) {
+export function drawFractions(
+  plot,
+  series,
+  { fractions, plumes = [], range, mostShown = Infinity, toneOf = markerColour, onRange },
+) {
   const data = fractions.map(([name, shares], place) => ({
     ...curve(series, shares, name, toneOf(name, place)),
     visible: place < mostShown ? true : "legendonly",
@@ -97,6 +128,11 @@ export function drawHitRate(plot, series, { range, onRange } = {}) {
     xaxis: timeAxis(range ?? spanOf(series)),
     yaxis: { title: "hit rate", tickformat: ".1~%", rangemode: "tozero" },
   };
-  const table = () => timeTable(time, [["hits", hits], ["misses", misses], ["hit_rate", rates]]);
+  const table = () =>
+    timeTable(time, [
+      ["hits", hits],
+      ["misses", misses],
+      ["hit_rate", rates],
+    ]);
   return draw(plot, [curve(series, rates, "hit rate", colour("pos"))], layout, { table, onRange: inUnixTime(onRange) });
 }

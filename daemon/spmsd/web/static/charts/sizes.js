@@ -14,15 +14,23 @@ function sizeAxis(edges, totals) {
   const last = Math.min(totals.findLastIndex(Boolean) + 3, totals.length);
   const range = totals.some(Boolean) ? [edges[first], edges[last]] : [100, 3000];
   const ticks = range[1] / range[0] < 8 ? [...TICKS_NM, 30, 70, 300, 700, 3000, 7000] : TICKS_NM;
-  return { title: "aerodynamic diameter (nm)", range: range.map(Math.log10), tickvals: ticks.map(Math.log10), ticktext: ticks.map(String) };
+  return {
+    title: "aerodynamic diameter (nm)",
+    range: range.map(Math.log10),
+    tickvals: ticks.map(Math.log10),
+    ticktext: ticks.map(String),
+  };
 }
 
 const middlesOf = (edges) => edges.slice(1).map((upper, place) => Math.log10(upper * edges[place]) / 2);
-const spansOf = (edges) => edges.slice(1).map((upper, place) => `${Math.round(edges[place])} to ${Math.round(upper)} nm`);
+const spansOf = (edges) =>
+  edges.slice(1).map((upper, place) => `${Math.round(edges[place])} to ${Math.round(upper)} nm`);
 const totalsOf = (edges, groups) => edges.slice(1).map((_, place) => sum(groups.map(([, counts]) => counts[place])));
 
 function sizeTable(edges, columns) {
-  const rows = edges.slice(1).map((upper, place) => [edges[place], upper, ...columns.map(([, values]) => values[place])]);
+  const rows = edges
+    .slice(1)
+    .map((upper, place) => [edges[place], upper, ...columns.map(([, values]) => values[place])]);
   return [["from_nm", "to_nm", ...columns.map(([name]) => name)], ...rows];
 }
 
@@ -48,7 +56,12 @@ export function drawComparedSizes(plot, { edges_nm: edges, groups, toneOf }) {
     const total = sum(counts);
     const shares = counts.map((value) => ratio(value, total));
     const trace = line(middlesOf(edges), shares, plain(name), toneOf(name, place), groups.length < 3);
-    return { ...trace, line: { ...trace.line, shape: "hvh" }, customdata: spansOf(edges), hovertemplate: "%{customdata}: %{y:.1%}" };
+    return {
+      ...trace,
+      line: { ...trace.line, shape: "hvh" },
+      customdata: spansOf(edges),
+      hovertemplate: "%{customdata}: %{y:.1%}",
+    };
   });
   const yaxis = { title: "share of the group", tickformat: ".0%", rangemode: "tozero" };
   const layout = { xaxis: sizeAxis(edges, totalsOf(edges, groups)), yaxis, showlegend: true };
@@ -67,7 +80,20 @@ export function drawHitRateBySize(plot, { edges_nm: edges, hits, misses }) {
     customdata: spansOf(edges),
     hovertemplate: "%{customdata}: %{y:.1%}<extra></extra>",
   };
-  const xaxis = sizeAxis(edges, sized.map((value) => value >= LEAST_SIZED));
-  const table = () => sizeTable(edges, [["hits", hits], ["misses", misses], ["hit_rate", rates]]);
-  return draw(plot, [trace], { xaxis, yaxis: { title: "hit rate", tickformat: ".1~%", rangemode: "tozero" } }, { table });
+  const xaxis = sizeAxis(
+    edges,
+    sized.map((value) => value >= LEAST_SIZED),
+  );
+  const table = () =>
+    sizeTable(edges, [
+      ["hits", hits],
+      ["misses", misses],
+      ["hit_rate", rates],
+    ]);
+  return draw(
+    plot,
+    [trace],
+    { xaxis, yaxis: { title: "hit rate", tickformat: ".1~%", rangemode: "tozero" } },
+    { table },
+  );
 }

@@ -59,15 +59,35 @@ function annotationsOf(side, [low, high], frame) {
       label,
       x: toColumn(label.x),
       y: side.scaled(label.y) * frame.unit,
-      text: label.text ? typeset(label.text) + (label.note ? `<sub> ${label.note}</sub>` : "") : mzText(label.x, high - low),
+      text: label.text
+        ? typeset(label.text) + (label.note ? `<sub> ${label.note}</sub>` : "")
+        : mzText(label.x, high - low),
       mostLifts: label.text ? Math.min(Math.floor(side.scaled(label.y) / HEIGHT_FOR_A_LIFT), MOST_LIFTS) : 0,
     }));
   return placeLabels(wanted, skylineOf(side, toColumn, frame), frame.height).flatMap(({ label, text, shift, lift }) => {
     const at = { x: label.x, y: side.sign * side.scaled(label.y) };
     const font = { size: LABEL_SIZE, color: colour(label.text ? "text" : "faint") };
     const yshift = side.sign * (lift + LABEL_HEIGHT / 2);
-    const written = { ...at, name: label.text, text, font, xshift: shift, yshift, showarrow: false, borderpad: 0, borderwidth: 0 };
-    const stalk = { ...at, text: "", ax: 0, ay: -side.sign * (lift + 2), arrowwidth: 0.6, arrowcolor: colour("faint"), standoff: 2 };
+    const written = {
+      ...at,
+      name: label.text,
+      text,
+      font,
+      xshift: shift,
+      yshift,
+      showarrow: false,
+      borderpad: 0,
+      borderwidth: 0,
+    };
+    const stalk = {
+      ...at,
+      text: "",
+      ax: 0,
+      ay: -side.sign * (lift + 2),
+      arrowwidth: 0.6,
+      arrowcolor: colour("faint"),
+      standoff: 2,
+    };
     return lift > 0 ? [written, stalk] : [written];
   });
 }
@@ -131,6 +151,11 @@ export const POLARITY_NAMES = { pos: "positive", neg: "negative" };
 export function polaritySides(spectra) {
   const present = Object.keys(POLARITY_NAMES).filter((polarity) => spectra[polarity]?.particles);
   const empty = { x: [], y: [], labels: [] };
-  const sideOf = (polarity) => ({ ...empty, ...spectra[polarity], name: POLARITY_NAMES[polarity], tone: colour(polarity) });
+  const sideOf = (polarity) => ({
+    ...empty,
+    ...spectra[polarity],
+    name: POLARITY_NAMES[polarity],
+    tone: colour(polarity),
+  });
   return (present.length ? present : ["pos"]).map(sideOf);
 }

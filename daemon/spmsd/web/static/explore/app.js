@@ -9,7 +9,11 @@ import { showParticles } from "./particles.js";
 import { askHistory, choose, view, whenChanged } from "./state.js";
 import { showTimeline } from "./timeline.js";
 
-const PAGES = new Map([["overview", showOverview], ["particles", showParticles], ["classes", showClasses]]);
+const PAGES = new Map([
+  ["overview", showOverview],
+  ["particles", showParticles],
+  ["classes", showClasses],
+]);
 const FIRST_LOOK_S = 86_400;
 const MANY_PARTICLES = 500_000;
 let turn = 0;
@@ -57,7 +61,9 @@ async function refresh() {
     if (!isCurrent()) return;
     // What was drawn before is of other particles, and must not pass for these.
     showPage(null);
-    showProblem(error.message === "Failed to fetch" ? "spmsd does not answer. Press Show to try again." : error.message);
+    showProblem(
+      error.message === "Failed to fetch" ? "spmsd does not answer. Press Show to try again." : error.message,
+    );
   }
   if (isCurrent()) document.body.ariaBusy = false;
 }
@@ -66,7 +72,9 @@ async function refresh() {
 async function firstRange() {
   const { particles, start, end } = await askHistory("summary").catch(() => ({}));
   const isOpen = view.start === null && view.end === null;
-  return particles > MANY_PARTICLES && isOpen && end - start > 1.5 * FIRST_LOOK_S ? { start: Math.floor(end - FIRST_LOOK_S) } : {};
+  return particles > MANY_PARTICLES && isOpen && end - start > 1.5 * FIRST_LOOK_S
+    ? { start: Math.floor(end - FIRST_LOOK_S) }
+    : {};
 }
 
 for (const tab of byId("tabs").children) tab.onclick = () => choose({ page: tab.value });

@@ -10,10 +10,21 @@ import { address, tell } from "../shared/api.js";
 import { colour, nthColour } from "../shared/colours.js";
 import { byId, clickableRow, element, swatch } from "../shared/dom.js";
 import { count, counted, percent, sum } from "../shared/format.js";
-import { askHistory, choose, chooseMz, chooseRange, filterOf, forgetAnswers, rangeOf, seriesFilterOf, view } from "./state.js";
+import {
+  askHistory,
+  choose,
+  chooseMz,
+  chooseRange,
+  filterOf,
+  forgetAnswers,
+  rangeOf,
+  seriesFilterOf,
+  view,
+} from "./state.js";
 import { showsShares } from "./timeline.js";
 
-const INVITATION = "Find classes sorts the chosen particles by their spectra. A higher vigilance gives more and narrower classes.";
+const INVITATION =
+  "Find classes sorts the chosen particles by their spectra. A higher vigilance gives more and narrower classes.";
 let recipe = null;
 let savedNote = "";
 
@@ -23,7 +34,8 @@ function chooseRecipe(changed, others = {}) {
 }
 
 const edit = (change, others) => chooseRecipe({ ...recipe, edits: [...recipe.edits, change] }, others);
-const rename = (id, text) => (text.trim() ? edit({ ids: [id], name: text.replace(/\s+/g, " ").trim() }) : choose({}, { step: false }));
+const rename = (id, text) =>
+  text.trim() ? edit({ ids: [id], name: text.replace(/\s+/g, " ").trim() }) : choose({}, { step: false });
 const ticked = () => [...byId("class-rows").querySelectorAll(":checked")].map((box) => Number(box.value));
 
 function input(type, label, value, onChange) {
@@ -40,14 +52,21 @@ function rowOf({ id, name, sampled }, answer, toneOf) {
   const field = input("text", `Name of class ${id}`, name, (text) => rename(id, text));
   field.maxLength = answer.longest_name;
   const number = element("td", "", swatch(toneOf(id)), String(id));
-  const row = clickableRow([box, number, percent(sampled / answer.sampled || 0), field], () => choose({ class: id }, { step: false }));
+  const row = clickableRow([box, number, percent(sampled / answer.sampled || 0), field], () =>
+    choose({ class: id }, { step: false }),
+  );
   row.ariaCurrent = id === answer.chosen.id;
   return row;
 }
 
 function noteOf({ classes, sampled, particles, without_class: left, unit_mass: isUnitMass, vigilance }) {
-  const kind = `${count(classes.length)} ${classes.length === 1 ? "class" : "classes"} at ${isUnitMass ? "unit mass" : "high resolution"} and vigilance ${vigilance}.`;
-  const basis = sampled < particles ? ` Shares and counts are estimated from ${count(sampled)} of the ${count(particles)} particles.` : "";
+  const found = classes.length === 1 ? "One class" : `${count(classes.length)} classes`;
+  const resolution = isUnitMass ? "unit mass" : "high resolution";
+  const kind = `${found} at ${resolution} and vigilance ${vigilance}.`;
+  const basis =
+    sampled < particles
+      ? ` Shares and counts are estimated from ${count(sampled)} of the ${count(particles)} particles.`
+      : "";
   const rest = left ? ` ${percent(left / sampled)} of the particles fit none.` : "";
   return `${savedNote}${kind}${rest}${basis} Click a class to see it, or type over its name.`;
 }
@@ -57,7 +76,8 @@ function showList(answer, toneOf) {
   byId("class-rows").replaceChildren(...answer.classes.map((own) => rowOf(own, answer, toneOf)));
   // Ticks outlast a look at a class, but not an edit.
   const isSameList = byId("class-rows").dataset.recipe === view.classes;
-  for (const box of byId("class-rows").querySelectorAll("[type=checkbox]")) box.checked = isSameList && wasTicked.includes(Number(box.value));
+  for (const box of byId("class-rows").querySelectorAll("[type=checkbox]"))
+    box.checked = isSameList && wasTicked.includes(Number(box.value));
   byId("class-rows").dataset.recipe = view.classes;
   byId("merge").disabled = ticked().length < 2;
   byId("classes-note").textContent = noteOf(answer);
@@ -66,16 +86,30 @@ function showList(answer, toneOf) {
 
 function drawClasses(answer, summary, toneOf) {
   const { chosen, series, sizes } = answer;
-  const groups = series.groups.map(([id, counts]) => [id === null ? "the rest" : `${id}: ${answer.classes.find((own) => own.id === id).name}`, counts]);
+  const names = new Map(answer.classes.map(({ id, name }) => [id, `${id}: ${name}`]));
+  const groups = series.groups.map(([id, counts]) => [names.get(id) ?? "the rest", counts]);
+  const totals = series.time.map((_, place) => sum(groups.map(([, counts]) => counts[place])));
   const members = counted(chosen.sampled, "particle") + (answer.sampled < answer.particles ? " of the sample" : "");
   byId("class-title").textContent = `Class ${chosen.id}: ${chosen.name} · ${members}`;
-  const compared = [[`class ${chosen.id}`, sizes.chosen], ["all particles", sizes.all]];
+  const compared = [
+    [`class ${chosen.id}`, sizes.chosen],
+    ["all particles", sizes.all],
+  ];
   return Promise.all([
-    drawSpectrum(byId("class-spectrum"), { sides: polaritySides(chosen), range: chosen.range, rootScale: view.root, onRange: chooseMz }),
-    drawComparedSizes(byId("class-sizes"), { ...sizes, groups: compared, toneOf: (_, place) => (place ? colour("raw") : toneOf(chosen.id)) }),
+    drawSpectrum(byId("class-spectrum"), {
+      sides: polaritySides(chosen),
+      range: chosen.range,
+      rootScale: view.root,
+      onRange: chooseMz,
+    }),
+    drawComparedSizes(byId("class-sizes"), {
+      ...sizes,
+      groups: compared,
+      toneOf: (_, place) => (place ? colour("raw") : toneOf(chosen.id)),
+    }),
     drawStack(byId("class-series"), series, {
       groups,
-      asShares: showsShares(series.time.map((_, place) => sum(groups.map(([, counts]) => counts[place])))),
+      asShares: showsShares(totals),
       range: rangeOf(summary),
       toneOf: (_, place) => toneOf(series.groups[place][0]),
       onRange: chooseRange,
@@ -84,7 +118,8 @@ function drawClasses(answer, summary, toneOf) {
 }
 
 async function save(summary) {
-  if (!confirm(`Write these classes to ${summary.classes_file}${summary.has_saved_classes ? ", in place of those saved there" : ""}?`)) return;
+  const replacing = summary.has_saved_classes ? ", in place of those saved there" : "";
+  if (!confirm(`Write these classes to ${summary.classes_file}${replacing}?`)) return;
   const { path } = await tell("history/save-classes", { classes: JSON.stringify(recipe) });
   forgetAnswers();
   chooseRecipe({ edits: [] });
@@ -97,7 +132,11 @@ function wireButtons(summary) {
   byId("save-classes").onclick = () => save(summary).catch((error) => alert(error.message));
   byId("class-form").onsubmit = (event) => {
     event.preventDefault();
-    const fit = { ...filterOf(summary), vigilance: byId("vigilance").valueAsNumber, resolution: byId("resolution").value || null };
+    const fit = {
+      ...filterOf(summary),
+      vigilance: byId("vigilance").valueAsNumber,
+      resolution: byId("resolution").value || null,
+    };
     chooseRecipe({ fit, edits: [] }, { class: null });
   };
 }
@@ -108,7 +147,13 @@ export async function showClasses(summary, isCurrent) {
   byId("classes-note").textContent = view.classes ? "Sorting the particles…" : INVITATION;
   let answer = null;
   try {
-    const parameters = { ...seriesFilterOf(summary), classes: view.classes, class: view.class, low: view.low, high: view.high };
+    const parameters = {
+      ...seriesFilterOf(summary),
+      classes: view.classes,
+      class: view.class,
+      low: view.low,
+      high: view.high,
+    };
     answer = view.classes ? await askHistory("classes", parameters) : null;
   } catch (error) {
     if (isCurrent()) byId("classes-note").textContent = error.message;

@@ -6,7 +6,11 @@ import { counted } from "../shared/format.js";
 import { dateAndTime, unixOf, zoneName } from "../shared/time.js";
 import { choose, forgetAnswers, rangeOf, view } from "./state.js";
 
-const LAST = [["Last hour", 3600], ["Day", 86_400], ["Week", 7 * 86_400]];
+const LAST = [
+  ["Last hour", 3600],
+  ["Day", 86_400],
+  ["Week", 7 * 86_400],
+];
 
 function showTime(id, unixSeconds) {
   byId(id).value = unixSeconds === null ? "" : dateAndTime(unixSeconds).replace(" ", "T");
@@ -35,7 +39,9 @@ function typeChip(summary, { name, where, rule }) {
 
 function rangeButtons({ start, end }) {
   const shorter = LAST.filter(([, seconds]) => seconds < end - start);
-  const buttons = shorter.map(([text, seconds]) => button(text, () => choose({ start: Math.floor(end - seconds), end: null })));
+  const buttons = shorter.map(([text, seconds]) =>
+    button(text, () => choose({ start: Math.floor(end - seconds), end: null })),
+  );
   return [...buttons, button("All", () => choose({ start: Math.floor(start), end: null }))];
 }
 
@@ -47,8 +53,10 @@ export function showFields() {
 }
 
 export function showSummary(summary) {
-  const period = summary.start === null ? "" : `, ${dateAndTime(summary.start)} to ${dateAndTime(summary.end)} (${zoneName()})`;
-  byId("summary").textContent = `${summary.title} · ${summary.instrument} · ${counted(summary.particles, "particle")}${period}`;
+  const period =
+    summary.start === null ? "" : `, ${dateAndTime(summary.start)} to ${dateAndTime(summary.end)} (${zoneName()})`;
+  byId("summary").textContent =
+    `${summary.title} · ${summary.instrument} · ${counted(summary.particles, "particle")}${period}`;
   if (summary.start !== null) rangeOf(summary).forEach((time, place) => showTime(place ? "end" : "start", time));
   byId("note").hidden = !summary.note;
   byId("note").textContent = summary.note;

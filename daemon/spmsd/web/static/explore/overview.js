@@ -27,7 +27,16 @@ function defaultMarkers({ markers, types }) {
 }
 
 const countText = ({ particles, sampled }) =>
-  sampled < particles ? `a sample of ${count(sampled)} from ${counted(particles, "particle")}` : counted(particles, "particle");
+  sampled < particles
+    ? `a sample of ${count(sampled)} from ${counted(particles, "particle")}`
+    : counted(particles, "particle");
+
+function captionOf(first, second) {
+  const hasSpectra = first.pos.particles + first.neg.particles > 0;
+  if (first.particles && !hasSpectra) return "none of these particles has a calibrated spectrum";
+  const counts = [first, second].filter(Boolean).map(countText);
+  return `${counts.join(" against ")} · drag to zoom`;
+}
 
 // The first selection points up and the second down, on one scale.
 function comparedSides(first, second, polarity) {
@@ -38,14 +47,20 @@ function comparedSides(first, second, polarity) {
 }
 
 async function showSpectra(summary, isCurrent) {
-  const { range, first, second } = await askHistory("spectra", { ...filterOf(summary), versus: view.versus, low: view.low, high: view.high });
+  const { range, first, second } = await askHistory("spectra", {
+    ...filterOf(summary),
+    versus: view.versus,
+    low: view.low,
+    high: view.high,
+  });
   if (!isCurrent()) return;
   const common = { range, rootScale: view.root, onRange: chooseMz };
-  byId("spectra-count").textContent = `${countText(first)}${second ? ` against ${countText(second)}` : ""} · drag to zoom`;
-  if (first.particles && !first.pos.particles && !first.neg.particles) byId("spectra-count").textContent = "none of these particles has a calibrated spectrum";
+  byId("spectra-count").textContent = captionOf(first, second);
   byId("root-scale").checked = view.root;
   byId("unzoom").textContent = view.low === null ? "Whole range" : "Main peaks";
-  const measured = Object.keys(POLARITY_NAMES).filter((polarity) => second && first[polarity].particles + second[polarity].particles);
+  const measured = Object.keys(POLARITY_NAMES).filter(
+    (polarity) => second && first[polarity].particles + second[polarity].particles,
+  );
   byId("second-plot").hidden = measured.length < 2;
   if (!measured.length) await drawSpectrum(byId("spectra"), { ...common, sides: polaritySides(first) });
   for (const [place, polarity] of measured.entries()) {
@@ -54,7 +69,8 @@ async function showSpectra(summary, isCurrent) {
   }
 }
 
-const allTypes = ({ edges_nm: edges, groups }) => edges.slice(1).map((_, place) => sum(groups.map(([, counts]) => counts[place])));
+const allTypes = ({ edges_nm: edges, groups }) =>
+  edges.slice(1).map((_, place) => sum(groups.map(([, counts]) => counts[place])));
 
 async function showSizes(summary, isCurrent) {
   const first = await askHistory("sizes", filterOf(summary));
@@ -62,7 +78,10 @@ async function showSizes(summary, isCurrent) {
   if (!isCurrent()) return;
   byId("sizes-count").textContent = `${count(sum(allTypes(first)))} with a size`;
   if (!second) return drawStackedSizes(byId("sizes"), first);
-  const groups = [[nameOf(view.where), allTypes(first)], [nameOf(view.versus), allTypes(second)]];
+  const groups = [
+    [nameOf(view.where), allTypes(first)],
+    [nameOf(view.versus), allTypes(second)],
+  ];
   return drawComparedSizes(byId("sizes"), { ...first, groups, toneOf: (_, place) => colour(place ? "second" : "pos") });
 }
 
@@ -71,7 +90,10 @@ async function showFractions(summary, isCurrent) {
   if (!isCurrent()) return;
   const chosen = view.markers ?? defaultMarkers(summary);
   const counts = new Map(series.groups);
-  const fractions = chosen.map((name) => [name, series.calibrated.map((whole, place) => ratio(counts.get(name)?.[place] ?? 0, whole))]);
+  const fractions = chosen.map((name) => [
+    name,
+    series.calibrated.map((whole, place) => ratio(counts.get(name)?.[place] ?? 0, whole)),
+  ]);
   showMarkerPicker(byId("markers"), summary.markers, chosen, (markers) => choose({ markers }, { step: false }));
   showPlumes(byId("plumes"), plumes, (plume) => {
     choose({ ...viewOfPlume(plume), source: summary.sources.length > 1 ? plume.source : "" });
@@ -83,10 +105,11 @@ async function showFractions(summary, isCurrent) {
 async function showHitRate(summary, isCurrent) {
   const rates = summary.misses ? await askHistory("hit-rate", { ...seriesFilterOf(summary), where: null }) : {};
   if (!isCurrent()) return;
-  for (const card of document.querySelectorAll(".needs-misses")) card.hidden = !rates.by_time;
-  if (!rates.by_time) return;
-  await drawHitRate(byId("hit-rate"), rates.by_time, { range: rangeOf(summary), onRange: chooseRange });
-  await drawHitRateBySize(byId("hit-rate-by-size"), rates.by_size);
+  byId("by-time").hidden = !rates.by_time;
+  byId("by-size").hidden = !rates.by_size;
+  if (rates.by_time)
+    await drawHitRate(byId("hit-rate"), rates.by_time, { range: rangeOf(summary), onRange: chooseRange });
+  if (rates.by_size) await drawHitRateBySize(byId("hit-rate-by-size"), rates.by_size);
 }
 
 export function showOverview(summary, isCurrent) {

@@ -16,7 +16,9 @@ export async function showParticles(summary, isCurrent) {
   const { particles, index, particle } = await askHistory("particle", { ...filterOf(summary), index: view.index });
   if (!isCurrent()) return;
   total = particles;
-  byId("particle-title").textContent = particle ? `Particle ${count(index + 1)} of ${count(total)}` : "No particle fits.";
+  byId("particle-title").textContent = particle
+    ? `Particle ${count(index + 1)} of ${count(total)}`
+    : "No particle fits.";
   byId("index").value = particle ? index + 1 : "";
   byId("previous").disabled = index <= 0;
   byId("next").disabled = index >= total - 1;

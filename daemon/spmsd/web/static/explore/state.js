@@ -44,7 +44,8 @@ export function choose(changes, { step = true } = {}) {
   onChange();
 }
 
-export const chooseRange = (range) => choose({ start: range && Math.floor(range[0]), end: range && Math.ceil(range[1]) });
+export const chooseRange = (range) =>
+  choose({ start: range && Math.floor(range[0]), end: range && Math.ceil(range[1]) });
 export const chooseMz = (range) => choose({ low: range?.[0] ?? null, high: range?.[1] ?? null }, { step: false });
 export const forgetAnswers = () => answers.clear();
 
@@ -69,6 +70,7 @@ export function askHistory(path, parameters = {}) {
     answer.catch(() => answers.delete(key));
     answers.set(key, answer);
   }
-  if (answers.size > MOST_KEPT_ANSWERS) answers.delete([...answers.keys()].find((other) => !other.startsWith('["summary"')));
+  if (answers.size > MOST_KEPT_ANSWERS)
+    answers.delete([...answers.keys()].find((other) => !other.startsWith('["summary"')));
   return answers.get(key);
 }

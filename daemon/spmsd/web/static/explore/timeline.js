@@ -21,7 +21,9 @@ export async function showTimeline(summary, isCurrent) {
   if (!isCurrent()) return;
   const expired = sum(series.expired);
   byId("count").textContent = counted(sum(series.particles) - expired, "particle");
-  byId("types-note").textContent = expired ? `The plot also has ${count(expired)} older particles, of which only hourly counts are kept.` : "";
+  byId("types-note").textContent = expired
+    ? `The plot also has ${count(expired)} older particles, of which only hourly counts are kept.`
+    : "";
   const asShares = showsShares(series.totals);
   byId("shares").checked = asShares;
   await drawStack(byId("types"), series, {

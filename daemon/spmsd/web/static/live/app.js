@@ -32,12 +32,20 @@ function showChoices({ status, source, window, plumes, counts }) {
   ];
   if (!groups.some(([key]) => key === view.group)) view.group = "";
   setOptions(byId("marker"), groups, view.group);
-  setOptions(byId("source"), Object.keys(status.sources).map((name) => [name, name]), source);
+  setOptions(
+    byId("source"),
+    Object.keys(status.sources).map((name) => [name, name]),
+    source,
+  );
   byId("source-choice").hidden = Object.keys(status.sources).length < 2;
   if (!byId("windows").children.length) {
-    byId("windows").append(...status.windows.map((seconds) => button(duration(seconds), () => choose({ window: seconds }))));
+    byId("windows").append(
+      ...status.windows.map((seconds) => button(duration(seconds), () => choose({ window: seconds }))),
+    );
   }
-  status.windows.forEach((seconds, place) => byId("windows").children[place]?.setAttribute("aria-pressed", seconds === window));
+  status.windows.forEach((seconds, place) =>
+    byId("windows").children[place]?.setAttribute("aria-pressed", seconds === window),
+  );
 }
 
 async function showSpectra({ source, window }, ownTurn) {
@@ -48,21 +56,29 @@ async function showSpectra({ source, window }, ownTurn) {
   byId("spectra-count").textContent = counted(particles, "particle");
   byId("unzoom").textContent = view.low === null ? "Whole range" : "Main peaks";
   const onRange = (range) => choose({ low: range?.[0] ?? null, high: range?.[1] ?? null });
-  await drawSpectrum(byId("spectra"), { sides: polaritySides(spectra), range: spectra.range, rootScale: view.root, onRange });
+  await drawSpectrum(byId("spectra"), {
+    sides: polaritySides(spectra),
+    range: spectra.range,
+    rootScale: view.root,
+    onRange,
+  });
 }
 
-function drawHitRates({ series, hit_rate: { size_edges_nm: edges, hits_by_size: hits, misses_by_size: misses } }) {
-  for (const card of document.querySelectorAll(".needs-misses")) card.hidden = !series.hit_rate;
-  if (!series.hit_rate) return null;
-  return Promise.all([
-    drawHitRate(byId("hit-rate"), series.hit_rate),
-    drawHitRateBySize(byId("hit-rate-by-size"), { edges_nm: edges, hits, misses }),
-  ]);
+async function drawHitRates({ series, hit_rate: bySize }) {
+  const { size_edges_nm: edges, hits_by_size: hits, misses_by_size: misses } = bySize;
+  // Without the sizes of the misses, every size would seem to be hit each time.
+  const hasSizes = misses.some(Boolean);
+  byId("by-time").hidden = !series.hit_rate;
+  byId("by-size").hidden = !hasSizes;
+  if (series.hit_rate) await drawHitRate(byId("hit-rate"), series.hit_rate);
+  if (hasSizes) await drawHitRateBySize(byId("hit-rate-by-size"), { edges_nm: edges, hits, misses });
 }
 
 function drawSeries({ series, plumes, status }) {
   const types = Object.entries(series.type_fractions).filter(([, shares]) => shares.some(Boolean));
-  showMarkerPicker(byId("markers"), Object.keys(status.markers), Object.keys(series.fractions), (markers) => choose({ markers }));
+  showMarkerPicker(byId("markers"), Object.keys(status.markers), Object.keys(series.fractions), (markers) =>
+    choose({ markers }),
+  );
   return Promise.all([
     drawStack(byId("types"), series, { groups: types, asShares: true, plumes }),
     drawFractions(byId("fractions"), series, { fractions: Object.entries(series.fractions), plumes }),
@@ -93,7 +109,9 @@ async function refresh() {
   showAir(overview.counts);
   showAxis(source);
   showLatest(overview.latest, openParticle);
-  showPlumes(byId("plumes"), overview.plumes, (plume) => location.assign(`explore${viewAddress(viewOfPlume(plume), {})}`));
+  showPlumes(byId("plumes"), overview.plumes, (plume) =>
+    location.assign(`explore${viewAddress(viewOfPlume(plume), {})}`),
+  );
   await Promise.all([
     showSpectra(overview, ownTurn),
     drawSeries(overview),
@@ -116,7 +134,8 @@ function choose(changes) {
 }
 
 function acceptBaseline() {
-  if (!confirm("Take the instrument as it is now for normal? Its mass scale, signal and resolution are learned anew.")) return;
+  if (!confirm("Take the instrument as it is now for normal? Its mass scale, signal and resolution are learned anew."))
+    return;
   const accepted = tell("accept-baseline", { source: byId("source").value });
   accepted.then(() => choose({})).catch((error) => alert(error.message));
 }

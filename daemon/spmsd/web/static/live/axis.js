@@ -49,8 +49,16 @@ export function drawDrift(series, source, limitPpm) {
     fillcolor: `${colour(polarity)}1c`,
     line: { width: 0 },
   }));
-  const layout = { shapes, xaxis: timeAxis(spanOf(series)), yaxis: { title: "ppm at m/z 100", tickformat: ",", automargin: true } };
-  const table = () => timeTable(time, POLARITIES.map((polarity) => [`${polarity}_shift_ppm`, shift[polarity]]));
+  const layout = {
+    shapes,
+    xaxis: timeAxis(spanOf(series)),
+    yaxis: { title: "ppm at m/z 100", tickformat: ",", automargin: true },
+  };
+  const table = () =>
+    timeTable(
+      time,
+      POLARITIES.map((polarity) => [`${polarity}_shift_ppm`, shift[polarity]]),
+    );
   return draw(byId("drift"), data, layout, { table });
 }
 

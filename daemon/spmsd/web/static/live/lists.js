@@ -23,10 +23,14 @@ function cellsOf({ n, time, size_nm: size, type, pos, neg, markers }) {
 export function showLatest(particles, open) {
   // Rows stand still under the pointer, so that one can be picked.
   if (byId("latest").matches(":hover, :focus-within")) return;
-  byId("latest").replaceChildren(...particles.map((particle) => clickableRow(cellsOf(particle), () => open(particle.n))));
+  byId("latest").replaceChildren(
+    ...particles.map((particle) => clickableRow(cellsOf(particle), () => open(particle.n))),
+  );
 }
 
 export function showHistory(alerts) {
-  const items = alerts.map((alert) => element("li", alertTone(alert), element("b", "", `${clock(alert.time)} ${alert.title}`), alert.message));
+  const items = alerts.map((alert) =>
+    element("li", alertTone(alert), element("b", "", `${clock(alert.time)} ${alert.title}`), alert.message),
+  );
   byId("history").replaceChildren(...(items.length ? items : [element("li", "", "No alert so far.")]));
 }

@@ -23,7 +23,9 @@ export function setTile(id, tone, headline, detail) {
 
 function lastParticleText({ last_particle_time: time, last_particle_age_s: age }) {
   const when = `Last particle ${dateAndTime(time)}`;
-  return age < -CLOCK_TOLERANCE_S ? `${when}, ${duration(-age)} ahead of spmsd's clock` : `${when}, ${duration(Math.max(age, 0))} old`;
+  return age < -CLOCK_TOLERANCE_S
+    ? `${when}, ${duration(-age)} ahead of spmsd's clock`
+    : `${when}, ${duration(Math.max(age, 0))} old`;
 }
 
 function healthDetail({ status, now, source }) {
@@ -45,7 +47,8 @@ export function showHealth(overview) {
   if (faults.length) setTile("health", alertTone(faults[0]), titles.join(", "), healthDetail(overview));
   else if (status.unhealthy_cause) setTile("health", "bad", "The daemon is unwell", status.unhealthy_cause);
   else if (!status.ready) setTile("health", "warn", "Warming up", status.unready_cause ?? "");
-  else if (!now) setTile("health", "", "Waiting for particles", `Listening to ${Object.keys(status.inputs).join(", ")}`);
+  else if (!now)
+    setTile("health", "", "Waiting for particles", `Listening to ${Object.keys(status.inputs).join(", ")}`);
   else setTile("health", "good", "Healthy", healthDetail(overview));
   byId("note").hidden = !status.note;
   byId("note").textContent = status.note;
@@ -58,7 +61,9 @@ export function showAlerts({ status, alerts }) {
     const source = hasSeveralSources && alert.source ? `${alert.source}: ` : "";
     return element("p", `notice ${alertTone(alert)}`, element("b", "", alert.title), source, alert.message);
   });
-  const unsent = (status.notify ?? []).filter(({ fault }) => fault).map(({ address, fault }) => `Alerts do not reach ${address}: ${fault}`);
+  const unsent = (status.notify ?? [])
+    .filter(({ fault }) => fault)
+    .map(({ address, fault }) => `Alerts do not reach ${address}: ${fault}`);
   lines.push(...[...status.cautions, ...unsent].map((text) => element("p", "notice warn", text)));
   // An unchanged alert must not be read out again.
   const text = lines.map((line) => line.textContent).join("");

@@ -15,13 +15,27 @@ const TYPE_COLOURS = new Map([
   ["other", "#a9b0bd"],
   ["not calibrated", "#d8dce3"],
 ]);
-const OTHER_COLOURS = ["#1c7ed6", "#e8590c", "#2f9e44", "#7048e8", "#e0a800", "#3d4451", "#15c2d6", "#5c6b2f", "#a0522d", "#4a5bb5", "#74b816", "#f783ac"];
+const OTHER_COLOURS = [
+  "#1c7ed6",
+  "#e8590c",
+  "#2f9e44",
+  "#7048e8",
+  "#e0a800",
+  "#3d4451",
+  "#15c2d6",
+  "#5c6b2f",
+  "#a0522d",
+  "#4a5bb5",
+  "#74b816",
+  "#f783ac",
+];
 const handedOut = new Map();
 
 export const nthColour = (place) => OTHER_COLOURS[place % OTHER_COLOURS.length];
 
 export function typeColour(name) {
-  if (!TYPE_COLOURS.has(name) && !handedOut.has(name)) handedOut.set(name, nthColour(OTHER_COLOURS.length - 1 + 5 * handedOut.size));
+  if (!TYPE_COLOURS.has(name) && !handedOut.has(name))
+    handedOut.set(name, nthColour(OTHER_COLOURS.length - 1 + 5 * handedOut.size));
   return TYPE_COLOURS.get(name) ?? handedOut.get(name);
 }
 

@@ -17,7 +17,11 @@ export function button(text, onClick, className = "") {
 }
 
 export function tableRow(cells) {
-  return element("tr", "", ...cells.map((cell) => (cell instanceof HTMLTableCellElement ? cell : element("td", "", cell))));
+  return element(
+    "tr",
+    "",
+    ...cells.map((cell) => (cell instanceof HTMLTableCellElement ? cell : element("td", "", cell))),
+  );
 }
 
 // A row that answers the pointer and the keyboard alike.

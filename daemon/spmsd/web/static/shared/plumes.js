@@ -24,7 +24,9 @@ export function showPlumes(table, plumes, onChoose) {
   table.dataset.state = state;
   const head = element("thead", "", element("tr", "", ...HEADER.map((text) => element("th", "", text))));
   const rows = plumes.map((plume) => clickableRow(cellsOf(plume), () => onChoose(plume)));
-  table.replaceChildren(...(rows.length ? [head, element("tbody", "", ...rows)] : [element("caption", "fine", "There was no plume.")]));
+  table.replaceChildren(
+    ...(rows.length ? [head, element("tbody", "", ...rows)] : [element("caption", "fine", "There was no plume.")]),
+  );
 }
 
 // The history page's view of a plume's own particles.

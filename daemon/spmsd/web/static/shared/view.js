@@ -7,7 +7,19 @@ const NUMBER = { write: (value) => String(Number(value.toPrecision(10))), read: 
 const FLAG = { write: (value) => (value ? "1" : "0"), read: (text) => text === "1" };
 const LIST = { write: (names) => names.join(","), read: (text) => text.split(",").filter(Boolean) };
 const TEXT = { write: String, read: String };
-const KINDS = { start: TIME, end: TIME, low: NUMBER, high: NUMBER, window: NUMBER, index: NUMBER, class: NUMBER, markers: LIST, root: FLAG, shares: FLAG, utc: FLAG };
+const KINDS = {
+  start: TIME,
+  end: TIME,
+  low: NUMBER,
+  high: NUMBER,
+  window: NUMBER,
+  index: NUMBER,
+  class: NUMBER,
+  markers: LIST,
+  root: FLAG,
+  shares: FLAG,
+  utc: FLAG,
+};
 
 function finite(value) {
   return Number.isFinite(value) ? value : undefined;
@@ -21,7 +33,9 @@ export function readView(defaults) {
 }
 
 export function viewAddress(view, defaults) {
-  const changed = Object.entries(view).filter(([key, value]) => value !== null && value !== undefined && value !== defaults[key]);
+  const changed = Object.entries(view).filter(
+    ([key, value]) => value !== null && value !== undefined && value !== defaults[key],
+  );
   const written = changed.map(([key, value]) => [key, (KINDS[key] ?? TEXT).write(value)]);
   return `?${new URLSearchParams(written)}`.replaceAll("%3A", ":");
 }
