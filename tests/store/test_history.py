@@ -110,6 +110,7 @@ def test_the_hit_rate_leaves_out_the_sources_and_hours_that_tell_no_misses(histo
         assert (rate.hits.sum(), rate.misses.sum(), rate.misses[0]) == (len(hits), 60, every_s / 300)
     by_size = history.hit_rate_by_size(Filter(), np.array([1, 250, 1e6]))
     assert (by_size.hits.sum(), by_size.misses.tolist()) == (len(hits), [0, 30])
+    assert history.hit_rate_by_size(Filter(START + 600, START + 1200), np.array([1, 1e6])) is None
     assert not len(history.hit_rate(Filter(START + 5 * HOUR), HOUR).starts)
     assert history.hit_rate(Filter(source="b"), HOUR) is None
     with pytest.raises(UserError, match="no spectrum"):

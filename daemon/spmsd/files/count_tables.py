@@ -110,7 +110,7 @@ def by_size(history: History, chosen: Filter, type_names: Iterable[str] | None) 
     if type_names is None:
         found = history.hit_rate_by_size(chosen, _SIZE_EDGES_NM)
         if found is None:
-            raise UserError(_NO_MISSES)
+            raise UserError("there is no hit rate by size, as no miss with a size is stored for this time")
         return _with_hit_rate(_size_table({"particles": found.hits, "misses": found.misses}))
     counts = _with_zeros(history.sizes(chosen, _SIZE_EDGES_NM), ["", *type_names], len(_SIZE_EDGES_NM) - 1)
     particles = np.sum(list(counts.values()), axis=0)

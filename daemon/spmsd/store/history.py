@@ -121,9 +121,12 @@ class History:
 
     @_up_to_date
     def hit_rate_by_size(self, chosen: Filter, edges_nm: Floats) -> HitRate | None:
+        """Also None if no miss has a size within the edges: every bin would then read 100 %."""
         if (sized := self._with_misses(chosen)) is None:
             return None
         misses = series.misses_by_size(self._dataset, sized, edges_nm)
+        if not misses.any():
+            return None
         hits = sum(series.particles_by_size(self._dataset, sized, edges_nm).values(), np.zeros_like(misses))
         return HitRate(np.asarray(edges_nm[:-1], float), hits, misses)
 

@@ -169,7 +169,8 @@ def _by_size(columns: str, rows: str, edges_nm: Floats, parameters: Parameters) 
         raise UserError("the edges of the size bins must rise")
     edges = [parameters.bind(float(edge)) for edge in edges_nm]
     place = _bin_between(edges, 0, len(edges) - 1)
-    return f"SELECT {place}, {columns} FROM {rows} WHERE size_nm >= {edges[0]} AND size_nm < {edges[-1]} GROUP BY ALL"
+    is_inside = f"size_nm >= {edges[0]} AND size_nm < {edges[-1]}"
+    return f"SELECT {place}, {columns} FROM {rows} WHERE {is_inside} GROUP BY ALL HAVING count(*) > 0"
 
 
 def _bin_between(edges: list[str], low: int, high: int) -> str:
