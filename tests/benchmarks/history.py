@@ -1,5 +1,6 @@
 """Questions to a long history, while particles go on arriving. `python -m tests.benchmarks.history [COUNT]`."""
 
+import math
 import sys
 import tempfile
 import threading
@@ -20,12 +21,14 @@ from spmsd.store.sealed.hourly import hourly_counts
 from spmsd.store.sealed.sealing import miss_table, write_table
 from spmsd.store.sealed.segments import FOLDER_NAME, HOURLY, MOST_PARTICLES, PARTICLES, Segment, appearing_whole
 from spmsd_client import wire
-from tests.benchmarks.load import body, push
+from tests.benchmarks.load import body, memory_mb, push
 from tests.scoring import outcomes
 from tests.station import START, Station
+from tests.support import wait_for
 
 STEP_S = 0.05
 LIVE_RATE_PER_S = 100
+FIRST_LIVE_SEQ = 100
 SELECTIONS = (
     "V+ and Ni+ and not K+ and size < 500",
     "Na2Cl+ > 5% and (NaCl2- or Na(NO3)2-)",
@@ -35,7 +38,7 @@ SELECTIONS = (
 
 
 def write_segments(state_dir, count):
-    """One segment of simulated particles, again and again under new numbers and times. Returns how many."""
+    """One segment of simulated particles, again and again under new numbers and times."""
     sent = [body(seq) for seq in range(MOST_PARTICLES)]
     published = [message for outcome in outcomes(list(map(wire.decode, sent)), 500) for message in outcome.messages]
     rows = [
@@ -43,7 +46,7 @@ def write_segments(state_dir, count):
     ]
     batch = sealed_batch(rows, 0)
     folder = state_dir / FOLDER_NAME
-    folder.mkdir(parents=True)
+    folder.mkdir(parents=True, exist_ok=True)
     for first_n in range(0, count, MOST_PARTICLES):
         numbers = np.arange(first_n, first_n + MOST_PARTICLES)
         changed = {"n": numbers, "stored_n": numbers, "seq": numbers, "part_n": np.full_like(numbers, first_n)}
@@ -52,7 +55,18 @@ def write_segments(state_dir, count):
         with appearing_whole(Segment(first_n + MOST_PARTICLES, 0, False, first_n, 0, folder)) as partial:
             write_table(pa.Table.from_batches([batch]), partial / PARTICLES)
             write_table(hourly_counts([batch], miss_table([])), partial / HOURLY)
-    return first_n + MOST_PARTICLES
+
+
+def stop_once_after(station, count):
+    """Leaves the journal and snapshot of a daemon whose first `count` particles are sealed, but not yet their files."""
+    stand_in = Segment(count, 0, False, 0, 0, station.state / FOLDER_NAME).path
+    stand_in.mkdir(parents=True)
+    station.start(listen=False)
+    for seq in range(FIRST_LIVE_SEQ):
+        station.socket.send(body(seq, delay_s=count * STEP_S))
+    wait_for(lambda: station.ask("status")["n"] == count + FIRST_LIVE_SEQ - 1)
+    station.daemon.stop()
+    stand_in.rmdir()
 
 
 class LiveStream(threading.Thread):
@@ -106,17 +120,25 @@ def questions(station):
 def page_questions(state_dir):
     """As the pages ask, of a History that stays open."""
     with History(state_dir) as history:
-        yield f"opening the history: {timed(history.summary)[1]:.2f} s"
-        yield f"hourly types: {timed(history.series, Filter(), 3600, 'type')[1]:.2f} s"
-        yield f"types every 10 minutes: {timed(history.series, Filter(), 600, 'type')[1]:.2f} s"
         chosen = Filter(where=parse(SELECTIONS[0]))
-        yield f"hourly types of the first selection: {timed(history.series, chosen, 3600, 'type')[1]:.2f} s"
-        yield f"a sample of 5,000: {timed(history.sample, Filter(), 5000)[1]:.2f} s"
+        asked = {
+            "opening the history": history.summary,
+            "hourly types": lambda: history.series(Filter(), 3600, "type"),
+            "types every 10 minutes": lambda: history.series(Filter(), 600, "type"),
+            "hourly types of the first selection": lambda: history.series(chosen, 3600, "type"),
+            "a sample of 5,000": lambda: history.sample(Filter(), 5000),
+        }
+        for name, question in asked.items():
+            before_s = time.process_time()
+            _, seconds = timed(question)
+            yield f"{name}: {seconds:.2f} s, {time.process_time() - before_s:.2f} s of CPU"
 
 
 def history(count=10_000_000):
     with tempfile.TemporaryDirectory() as folder, Station(Path(folder)) as station:
-        count = write_segments(station.state, count)
+        count = math.ceil(count / MOST_PARTICLES) * MOST_PARTICLES
+        stop_once_after(station, count)
+        write_segments(station.state, count)
         size_bytes = sum(path.stat().st_size for path in station.state.rglob("*.parquet"))
         yield f"{count:,} simulated particles, {size_bytes / count:.0f} bytes each"
         station.start(listen=False, workers=2)
@@ -128,8 +150,9 @@ def history(count=10_000_000):
             subscriber.unsubscribe(b"heartbeat")
             # A tail that is sealed while the questions are asked.
             tail = MOST_PARTICLES - 3 * LIVE_RATE_PER_S
-            push(station, subscriber, range(tail), delay_s=count * STEP_S)
+            push(station, subscriber, range(FIRST_LIVE_SEQ, tail), delay_s=count * STEP_S)
             live = LiveStream(station, subscriber, tail, count * STEP_S)
+            resting_mb = memory_mb(station)
             live.start()
             try:
                 yield from questions(station)
@@ -138,7 +161,10 @@ def history(count=10_000_000):
                 live.join()
         median, p99 = np.percentile(live.latencies_ms, [50, 99])
         yield f"meanwhile, {len(live.latencies_ms):,} live particles: median {median:.1f} ms, p99 {p99:.1f} ms"
-        yield f"daemon, two workers and helper: at most {live.peak_mb:.0f} MB"
+        yield f"daemon and two workers: {resting_mb:.0f} MB, and with the helper at most {live.peak_mb:.0f} MB"
+        daemon = psutil.Process(station.daemon.process.pid)
+        shared_once_mb = sum(process.memory_full_info().pss for process in (daemon, *daemon.children())) / 1e6
+        yield f"the same afterwards, with shared libraries counted once (PSS): {shared_once_mb:.0f} MB"
         yield from page_questions(station.state)
 
 

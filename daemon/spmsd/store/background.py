@@ -138,6 +138,8 @@ def _serve(channel: Connection) -> None:
     with suppress(EOFError, OSError):
         while True:
             channel.send(_outcome(*channel.recv()))
+            if arrow := sys.modules.get("pyarrow"):
+                arrow.default_memory_pool().release_unused()
 
 
 def _outcome(function: Any, arguments: tuple[Any, ...]) -> tuple[bool, Any]:

@@ -12,6 +12,7 @@ from typing import TypeVar
 
 from spmsd.store.journal.connection import PAGE_BYTES, Contents, WritingConnection
 from spmsd.store.journal.flusher import LogFlusher
+from spmsd.store.journal.rescue import put_in_place, rescued_copy
 from spmsd.store.journal.schema import Event, MissRow, Row, is_damage
 from spmsd.store.sealed.segments import Segments
 from spmsd_client._support.files import set_aside
@@ -25,8 +26,6 @@ _PAGES_A_COMMIT = 3
 _LOGS_IN_THE_ROOM = 8
 _LEAST_LOG_BYTES = 2**18
 _MOST_LOG_BYTES = 32 * 2**20
-# Copying more than this out of a deleted journal would hold up the particles for too long.
-_MOST_RESCUED_BYTES = 500 * 2**20
 
 
 class JournalWriter:
@@ -159,18 +158,10 @@ class JournalWriter:
 
     def reopen(self) -> None:
         """Begin a new file in place of a displaced one, with what that still holds. Its folder must exist."""
-        rescued = self.path.with_name(f".{self.path.name}.rescued")
         try:
-            rescued.unlink(missing_ok=True)
-            is_rescued = self._copy_to(rescued)
+            copy = rescued_copy(self._connection, self.path)
             self._disconnect()
-            if self.path.exists():
-                set_aside(self.path, "-wal", "-shm")
-            for suffix in ("-wal", "-shm"):
-                Path(f"{self.path}{suffix}").unlink(missing_ok=True)
-            if is_rescued:
-                rescued.replace(self.path)
-            rescued.unlink(missing_ok=True)
+            put_in_place(copy, self.path)
         except OSError as error:
             self._disconnect()
             self._note(error)
@@ -185,13 +176,6 @@ class JournalWriter:
         self._flusher.close()
         self._flusher.flush()
         self._disconnect()
-
-    def _copy_to(self, path: Path) -> bool:
-        with suppress(sqlite3.Error):
-            if self._connection and self._connection.contents().used_bytes <= _MOST_RESCUED_BYTES:
-                self._connection.copy_to(path)
-                return True
-        return False
 
     def _connect(self) -> WritingConnection:
         connection = WritingConnection(self.path)

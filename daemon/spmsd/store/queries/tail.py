@@ -12,7 +12,7 @@ from spmsd.store.journal.schema import Row
 from spmsd.store.sealed.columns import sealed_batch
 from spmsd.store.sealed.hourly import hourly_counts
 from spmsd.store.sealed.reading import batches
-from spmsd.store.sealed.sealing import MISS_SCHEMA, miss_table, write_table
+from spmsd.store.sealed.sealing import BATCH_ROWS, MISS_SCHEMA, miss_table, write_table
 from spmsd.store.sealed.segments import MOST_MISSES, Segments
 
 # The part of the particles in memory. Those put into temporary files count down from here.
@@ -75,10 +75,11 @@ class Tail:
         return tables
 
     def _read_particles(self, first_n: int, end_n: int) -> None:
-        while page := self._journal.page(_COLUMNS, first_n, end_n):
+        while page := self._journal.page(_COLUMNS, first_n, end_n, most_rows=BATCH_ROWS):
             batch = sealed_batch([Row(*values) for values in page], IN_MEMORY)
             self.particles = _joined(self.particles, pa.Table.from_batches([batch]))
             first_n = self._end_n = page[-1][0] + 1
+            pa.default_memory_pool().release_unused()
             if self.particles.nbytes > _MOST_HELD_BYTES:
                 self._spill()
 

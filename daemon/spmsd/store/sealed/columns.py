@@ -91,6 +91,8 @@ def _decoded(row: Row) -> PublishedParticle:
 
 def _without_areas(raw: bytes, particle: PublishedParticle) -> tuple[bytes, list[int]]:
     """The input less the bytes that the published areas repeat, and for each spectrum where those stood."""
+    if not raw:
+        return raw, [_NOT_CUT for _ in particle.spectra()]
     places = []
     for _, spectrum in particle.spectra():
         areas = wire.encode(spectrum.area)

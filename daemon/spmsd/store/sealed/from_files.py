@@ -9,10 +9,9 @@ from spmsd.particle.batches import Results
 from spmsd.store.journal.connection import WritingConnection
 from spmsd.store.journal.schema import FILE_NAME, Row
 from spmsd.store.sealed.columns import sealed_batch
-from spmsd.store.sealed.sealing import miss_table, write_segment
+from spmsd.store.sealed.sealing import BATCH_ROWS, miss_table, write_segment
 from spmsd.store.sealed.segments import FOLDER_NAME, MOST_MISSES, MOST_PARTICLES, Segment
 
-_BATCH_ROWS = 2048
 _MOST_SEGMENT_BYTES = 48 * 2**20
 
 
@@ -24,7 +23,7 @@ def write_history(state_dir: Path, batches: Iterable[Results], misses: Iterable[
     for bodies in _segment_bodies(batches):
         first_n = end_n
         rows = [Row(n, 0.0, 0.0, 0, 0, 0, body, b"") for n, body in enumerate(bodies, first_n)]
-        sealed = [sealed_batch(rows[at : at + _BATCH_ROWS], first_n) for at in range(0, len(rows), _BATCH_ROWS)]
+        sealed = [sealed_batch(rows[at : at + BATCH_ROWS], first_n) for at in range(0, len(rows), BATCH_ROWS)]
         end_n += len(rows)
         write_segment(Segment(end_n, 0, False, first_n, 0, folder), sealed, miss_table([]))
     numbered: Iterator[Any] = ((number, end_n, *miss[:3], miss[3] or "") for number, miss in enumerate(misses))

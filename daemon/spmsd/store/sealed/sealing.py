@@ -48,7 +48,8 @@ _ENCODINGS = {
     **dict.fromkeys(_MEASURED_LISTS, "BYTE_STREAM_SPLIT"),
 }
 _PAGE_BYTES = 2**17
-_BATCH_ROWS = 1024
+# Converted at once. As Python objects they take ten times their room.
+BATCH_ROWS = 1024
 
 
 def seal(journal_path: Path, end_n: int, most_bytes: int, uptime_s: int) -> None:
@@ -60,7 +61,7 @@ def seal(journal_path: Path, end_n: int, most_bytes: int, uptime_s: int) -> None
         count = size_bytes = 0
         while count < MOST_PARTICLES and size_bytes < most_bytes:
             rows = []
-            for values in journal.page(ROW_COLUMNS, next_n, end_n, most_rows=min(MOST_PARTICLES - count, _BATCH_ROWS)):
+            for values in journal.page(ROW_COLUMNS, next_n, end_n, most_rows=min(MOST_PARTICLES - count, BATCH_ROWS)):
                 rows.append(row := Row(*values))
                 size_bytes += len(row.message) + len(row.raw)
                 if size_bytes >= most_bytes:
