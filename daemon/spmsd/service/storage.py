@@ -33,6 +33,7 @@ class Storage:
         self._shrinker = JournalShrinker(ledger.journal)
         self._upkeep = Upkeep(ledger.journal.path)
         self.background = self._upkeep.background
+        self.since_reader = self._upkeep.since_reader
         self._usage: Usage | None = None
         self._ends: deque[tuple[float, int]] = deque(maxlen=_TICKS_IN_A_RATE)
         self._displaced_at: float | None = None

@@ -1,4 +1,4 @@
-"""One helper process for sealing and for queries, so that neither takes time or memory from the particle loop."""
+"""A helper process for sealing and for queries, so that neither takes time or memory from the particle loop."""
 
 import gc
 import os
@@ -34,9 +34,10 @@ _ENVIRONMENT = {
 class BackgroundProcess:
     """It starts at the first call and ends when it has been idle for a while. Any thread may call."""
 
-    def __init__(self, on_error: Callable[[Exception], None] = lambda _: None) -> None:
+    def __init__(self, on_error: Callable[[Exception], None] = lambda _: None, niceness: int = _NICENESS) -> None:
         """`on_error` hears of whatever a call raises, in the thread that called."""
         self._on_error = on_error
+        self._niceness = niceness
         self._wanted_until = 0.0
         self._turn = threading.Lock()
         self._process: subprocess.Popen[bytes] | None = None
@@ -91,7 +92,7 @@ class BackgroundProcess:
     def _start(self) -> Connection:
         ours, theirs = Pipe()
         environment = {key: value for key, value in os.environ.items() if key != "NOTIFY_SOCKET"} | _ENVIRONMENT
-        command = [sys.executable, "-P", "-m", __name__, str(theirs.fileno())]
+        command = [sys.executable, "-P", "-m", __name__, str(theirs.fileno()), str(self._niceness)]
         with theirs:
             self._process = subprocess.Popen(
                 command, stdin=subprocess.DEVNULL, pass_fds=[theirs.fileno()], env=environment
@@ -127,11 +128,11 @@ class _WithoutPandas(MetaPathFinder):
             raise ModuleNotFoundError("the helper process does without pandas", name=fullname)
 
 
-def _serve(channel: Connection) -> None:
+def _serve(channel: Connection, niceness: int) -> None:
     # Signals to the whole group are for the daemon, which ends this process.
     for number in (signal.SIGINT, signal.SIGHUP):
         signal.signal(number, signal.SIG_IGN)
-    os.nice(_NICENESS)
+    os.nice(niceness)
     # Decoding makes many lists, and none of them is in a cycle.
     gc.set_threshold(50_000)
     sys.meta_path.insert(0, _WithoutPandas())
@@ -158,4 +159,4 @@ def _outcome(function: Any, arguments: tuple[Any, ...]) -> tuple[bool, Any]:
 
 
 if __name__ == "__main__":
-    _serve(Connection(int(sys.argv[1])))
+    _serve(Connection(int(sys.argv[1])), int(sys.argv[2]))

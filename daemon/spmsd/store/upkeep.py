@@ -15,6 +15,7 @@ from spmsd_client._support.errors import UserError
 from spmsd_client._support.logs import LimitedLog, log
 
 _PAUSE_S = 0.5
+_TURN_FOR_QUESTIONS_S = 0.02
 _LIST_EVERY_S = 60.0
 _RETRY_AFTER_S = 10.0
 # One failure is no fault yet: the helper may have been killed.
@@ -42,6 +43,8 @@ class Upkeep:
 
     def __init__(self, journal_path: Path) -> None:
         self.background = BackgroundProcess(on_error=self._set_aside_if_damaged)
+        # A subscriber that is catching up must not wait behind sealing, or behind a long question.
+        self.since_reader = BackgroundProcess(on_error=self._set_aside_if_damaged, niceness=0)
         self.usage: Usage | None = None
         self.warned_of: set[str] = set()
         self.sealed = Sealed()
@@ -63,6 +66,7 @@ class Upkeep:
     def close(self) -> None:
         self._closing.set()
         self.background.close()
+        self.since_reader.close()
         if self._thread.is_alive():
             self._thread.join()
 
@@ -88,7 +92,7 @@ class Upkeep:
 
     def _run(self) -> None:
         has_more = False
-        while not self._closing.wait(0 if has_more else _PAUSE_S):
+        while not self._closing.wait(_TURN_FOR_QUESTIONS_S if has_more else _PAUSE_S):
             try:
                 has_more = self.usage is not None and self.step(self.usage)
             except (OSError, UserError) as error:

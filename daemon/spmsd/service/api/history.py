@@ -15,17 +15,25 @@ from spmsd_client.wire.limits import MAX_MAGNITUDE, MAX_SEQ
 
 MAX_SINCE_PARTICLES = 2000
 _USUAL_FOUND_PARTICLES = 100
+_READER_IDLE_S = 10.0
 _MOST_EVENTS = 1000
 _EVENT_KINDS = ("alert", "plume", "lost", "start")
 
 
 class HistoryQueries:
-    def __init__(self, on_loop: OnLoop, ledger: Ledger, background: BackgroundProcess | None = None) -> None:
+    def __init__(
+        self,
+        on_loop: OnLoop,
+        ledger: Ledger,
+        background: BackgroundProcess,
+        since_reader: BackgroundProcess | None = None,
+    ) -> None:
         self.operations: Operations = {"since": self._since, "find": self._find, "events": self._events}
         self._on_loop = on_loop
         self._journal = ledger.journal
         self._epoch = ledger.epoch
-        self._background = background or BackgroundProcess()
+        self._background = background
+        self._since_reader = since_reader or background
 
     def bodies_since(self, first: int, most: int) -> list[bytes]:
         # With a full disk, the latest particles are only in memory.
@@ -41,10 +49,10 @@ class HistoryQueries:
         if not JournalReader(path).needs_sealed_files(first):
             return messages_since(path, first, end, most)
         try:
-            return self._background.call(messages_since, path, first, end, most)
+            return self._since_reader.call(messages_since, path, first, end, most, idle_s=_READER_IDLE_S)
         except DamagedSegment:
             # It has been set aside by now, and an alert tells of it.
-            return self._background.call(messages_since, path, first, end, most)
+            return self._since_reader.call(messages_since, path, first, end, most, idle_s=_READER_IDLE_S)
 
     def _since(self, request: Request) -> Answer:
         first = whole_number(request, "n")
