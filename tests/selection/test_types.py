@@ -31,6 +31,7 @@ TEXTBOOK = [
     ("soot", published({"C+": 3, "C2+": 2, "C3+": 5}, {"C2-": 1, "C3-": 1, "HSO4-": 1})),
     ("organic", published({"C2H3O+": 4, "C4H3+": 3, "K+": 3}, {"HSO4-": 1})),
     ("metal", published({"Pb+": 3, "Zn+": 1, "K+": 6}, {"Cl-": 1})),
+    ("metal", published({"Al+": 80, "Al2O+": 20}, {"AlO2-": 8, "AlO-": 2})),
     ("potassium", published({"K+": 1}, {"NO3-": 1})),
     ("other", published(neg={"NO3-": 1})),
     (None, published(spectrum({"V+": 9, "VO+": 1}, "ambiguous"))),
