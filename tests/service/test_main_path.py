@@ -1,11 +1,14 @@
 import json
+from contextlib import closing
 
 import numpy as np
 import pytest
 import zmq
 
+from spmsd.service.ingest.saved_state import saved_state
 from spmsd.simulator.instrument import SimulatedInstrument
 from spmsd.store.history import Filter, History
+from spmsd.store.journal.reader import JournalReader
 from spmsd_client import wire
 from spmsd_client._support.errors import UserError
 from tests.station import START, particle
@@ -84,6 +87,18 @@ def test_particles_without_an_axis_wait_for_one_and_keep_their_order(station):
     assert np.mean([p["pos"]["status"] == "calibrated" for p in published]) > 0.97
     assert station.ask("status")["sources"]["ship-1"]["pos"]["axis"]["k"] == pytest.approx(1217.8, abs=1)
     assert station.metric("particles_lost_total") == 0
+
+
+def test_no_batch_loses_its_learning_to_another_under_way(station):
+    station.start(workers=2)
+    sent = [particle(seq) for seq in range(2000)]
+    station.send(sent)
+    station.wait("particle", len(sent))
+    station.daemon.stop()
+    with closing(JournalReader(station.state)) as reader:
+        priors = saved_state(reader.state()).priors["ship-1"]
+    with_peaks = sum(published["pos"]["status"] != "empty" for published in station.heard["particle"])
+    assert priors["seen"][0] == with_peaks
 
 
 def test_sigterm_drains_and_a_restart_brings_everything_back(station):

@@ -1,6 +1,6 @@
 """What the stream has taught about each source, under one preset."""
 
-from spmsd.pipeline.jobs import Axes, Learned
+from spmsd.pipeline.jobs import Axes, Learned, merge_learned
 
 MAX_LEARNED_SOURCES = 64
 
@@ -14,8 +14,8 @@ class Learning:
 
     def take(self, source: str, started_from: Learned | None, taught: Learned) -> None:
         """What a batch has taught. Others may have been taken since it started."""
-        self.by_source.pop(source, None)
-        self.by_source[source] = taught
+        current = self.by_source.pop(source, None)
+        self.by_source[source] = merge_learned(current, started_from, taught)
         if len(self.by_source) > MAX_LEARNED_SOURCES:
             del self.by_source[next(iter(self.by_source))]
 
