@@ -26,14 +26,14 @@ class HistoryQueries:
         on_loop: OnLoop,
         ledger: Ledger,
         background: BackgroundProcess,
-        since_reader: BackgroundProcess | None = None,
+        since_reader: BackgroundProcess,
     ) -> None:
         self.operations: Operations = {"since": self._since, "find": self._find, "events": self._events}
         self._on_loop = on_loop
         self._journal = ledger.journal
         self._epoch = ledger.epoch
         self._background = background
-        self._since_reader = since_reader or background
+        self._since_reader = since_reader
 
     def bodies_since(self, first: int, most: int) -> list[bytes]:
         # With a full disk, the latest particles are only in memory.

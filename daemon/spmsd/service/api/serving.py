@@ -35,7 +35,7 @@ def start_serving(parts: Served, http: HttpServer, stack: ExitStack) -> Queries:
     def on_read_error(error: sqlite3.Error) -> None:
         on_loop(lambda: parts.storage.take_read_error(error))
 
-    history = HistoryQueries(on_loop, parts.ledger, parts.storage.background)
+    history = HistoryQueries(on_loop, parts.ledger, parts.storage.background, parts.storage.since_reader)
     live = LiveQueries(on_loop, parts.monitoring, history.event)
     operations: Operations = {"status": lambda _: status(), **live.operations, **history.operations}
     queries = Queries(operations, on_read_error)
