@@ -112,7 +112,7 @@ def _fit(intensity: Floats, preset: Preset) -> tuple[Floats, Floats, Floats]:
     picker = PeakPicker()
     knots_mz = np.maximum(grid.mz_of(picker.block_centres(len(profile))), 1)
     fwhm_bins = np.clip(_FITTED_FWHM * preset.fwhm_th(knots_mz) / grid.bin_width_th(knots_mz), 1.5, 150)
-    found = picker.pick(profile, fwhm_bins, np.zeros_like(fwhm_bins), preset.fit_overlaps)
+    found = picker.pick(profile, fwhm_bins, np.zeros_like(fwhm_bins), preset.parts_whole_masses)
     found = found[np.argsort(found["x"])]
     mz = grid.mz_of(found["x"])
     return mz, found["area"], found["width"] * grid.bin_width_th(mz)

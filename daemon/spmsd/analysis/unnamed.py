@@ -1,5 +1,6 @@
 """Peaks that recur without a name, with the formulas that they could be."""
 
+import heapq
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 from spmsd._support.arrays import Ints
 from spmsd.analysis.averages import SpectrumSum
 from spmsd.analysis.campaign import Campaign
-from spmsd.analysis.named_peaks import named_peaks, width_th
+from spmsd.analysis.named_peaks import exact_mz, named_peaks, width_th
 from spmsd.analysis.peak_table import (
     LEAST_MZ,
     area_ratios,
@@ -19,7 +20,7 @@ from spmsd.analysis.peak_table import (
 )
 from spmsd.analysis.sample_peaks import SamplePeaks
 from spmsd.chemistry.candidates import Candidate, plain_formula
-from spmsd.chemistry.formula import Isotopologue, parse_ion
+from spmsd.chemistry.formula import parse_ion
 from spmsd.monitor import grid
 from spmsd_client.wire import POLARITIES
 
@@ -38,6 +39,7 @@ _WAKE_AREA_FACTOR = 20.0
 _MOST_IN_WAKE_SHARE = 0.7
 # An isotope line may be this much larger than its formula has it.
 _ISOTOPE_FACTOR = 3.0
+_MOST_NAMED_PARENTS = 150
 _MOST_TRIED = 120
 _CANDIDATES = 3
 # Candidates that are less likely than the best by more than this, in log likelihood, are left out.
@@ -64,6 +66,13 @@ class UnnamedPeak(NamedTuple):
         return scores[0] > max([_NO_FORMULA_SCORE, *scores[1:]]) + _CLEAR_NATS
 
 
+class _ExpectedLine(NamedTuple):
+    name: str
+    mz: float
+    mean_area: float
+    score: float  # of its formula
+
+
 def unnamed_peaks(campaign: Campaign, polarity: str, most: int = 25) -> list[UnnamedPeak]:
     """The most frequent, by m/z, until `most` have candidates."""
     peaks = SamplePeaks(campaign.sample, polarity)
@@ -78,25 +87,32 @@ def unnamed_peaks(campaign: Campaign, polarity: str, most: int = 25) -> list[Unn
         members = _recurring_at(peaks, mz, float(width_th(mz, campaign.preset)))
         if mz > LEAST_MZ and len(np.unique(peaks.spectrum[members])) >= least:
             found.append(_described(campaign, polarity, peaks, members))
-    return sorted(_with_isotopes_joined(campaign, found), key=lambda peak: peak.mz)
+    return sorted(_with_isotopes_joined(campaign, polarity, found), key=lambda peak: peak.mz)
 
 
-def _with_isotopes_joined(campaign: Campaign, found: list[UnnamedPeak]) -> Iterator[UnnamedPeak]:
-    """A peak that is an isotope line of a larger one's clear formula needs no formula of its own."""
-    lines: list[tuple[Isotopologue, float, float]] = []  # with the area that each should have, and the formula's score
-    for peak in sorted(found, key=lambda peak: -peak.area * peak.spectra):
+def _with_isotopes_joined(campaign: Campaign, polarity: str, found: list[UnnamedPeak]) -> Iterator[UnnamedPeak]:
+    """An isotope line of a named ion, or of a larger peak's clear formula, needs no formula of its own."""
+    ion_area = campaign.calibrated.ion_area(polarity)
+    largest = heapq.nlargest(_MOST_NAMED_PARENTS, ion_area, key=ion_area.__getitem__)
+    lines = [line for name in largest if exact_mz(name) > 0 for line in _other_lines(name, ion_area[name], 0.0)]
+    for peak in sorted(found, key=lambda peak: -peak.area * peak.share):
+        mean_area = peak.area * peak.share
         tolerance_th = 3 * mass_accuracy_th(campaign, peak.mz)
-        for line, expected_area, score in lines:
-            if abs(line.mz - peak.mz) < tolerance_th and peak.area * peak.share < _ISOTOPE_FACTOR * expected_area:
-                yield peak._replace(candidates=[Candidate(line.name, 1e6 * (peak.mz / line.mz - 1), score)])
-                break
-        else:
-            yield peak
-            if peak.is_clear:
-                best = peak.candidates[0]
-                pattern = parse_ion(plain_formula(best.ion)).isotopologues()
-                own = min(pattern, key=lambda line: abs(line.mz - peak.mz))
-                lines += [(line, peak.area * peak.share * line.ratio / own.ratio, best.score) for line in pattern]
+        near = [line for line in lines if abs(line.mz - peak.mz) < tolerance_th]
+        line = max(near, key=lambda line: line.mean_area, default=None)
+        if line and mean_area < _ISOTOPE_FACTOR * line.mean_area:
+            yield peak._replace(candidates=[Candidate(line.name, 1e6 * (peak.mz / line.mz - 1), line.score)])
+            continue
+        yield peak
+        if peak.is_clear:
+            lines += _other_lines(peak.candidates[0].ion, mean_area, peak.candidates[0].score)
+
+
+def _other_lines(name: str, mean_area: float, score: float) -> list[_ExpectedLine]:
+    pattern = parse_ion(plain_formula(name)).isotopologues()
+    own = min(pattern, key=lambda line: abs(line.mz - exact_mz(name)))
+    others = [line for line in pattern if line is not own]
+    return [_ExpectedLine(line.name, line.mz, mean_area * line.ratio / own.ratio, score) for line in others]
 
 
 def _recurring_at(peaks: SamplePeaks, mz: float, fwhm_th: float) -> Ints:

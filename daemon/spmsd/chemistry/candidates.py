@@ -26,6 +26,7 @@ _HYDROGEN_POOR_NATS = 2.0  # with fewer than one H for two C
 # the usual one.
 _RARITY_NATS = 0.6
 _USUAL_CHANCE = 0.01
+_RAREST_LISTED_NATS = 8.0  # as much as a typical formula outside the library
 # An element that they do not show counts as this rare.
 _UNSEEN_SHARE = 0.001
 # The largest line of a cluster with much Cl or Br lies some steps of 2 Th above its lightest.
@@ -110,7 +111,7 @@ def candidates_for(peak: Evidence, listed: Mapping[str, float]) -> list[Candidat
 
 def _listed_cost(name: str, chance: float, peak: Evidence) -> float:
     rarity = math.log(_USUAL_CHANCE / chance) if 0 < chance < _USUAL_CHANCE else 0.0
-    cost = min(_RARITY_NATS * rarity, _UNLISTED_NATS) + peak.cost_of_elements(elements_of(name))
+    cost = min(_RARITY_NATS * rarity, _RAREST_LISTED_NATS) + peak.cost_of_elements(elements_of(name))
     # A source's own ions, such as O2+, are in the library although they break the rule.
     if peak.proton_transfer and "C" in name and not obeys_nitrogen_rule(name):
         cost += _UNLISTED_NATS
