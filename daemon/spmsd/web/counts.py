@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from spmsd._support.arrays import Ints
+from spmsd._support.arrays import Floats, Ints
 
 NOT_CALIBRATED = "not calibrated"
 
@@ -17,7 +17,7 @@ def type_groups(counts: Mapping[str, Ints], total: Ints, order: Sequence[str]) -
     return [(name, own.tolist()) for name, own in groups if own.any()]
 
 
-def told_span(misses: Ints) -> slice:
+def told_span(misses: Ints | Floats) -> slice:
     """From the first interval with a miss to the last. Outside it misses may not have been told, and all seem hits."""
     filled = np.flatnonzero(misses)
     return slice(int(filled[0]), int(filled[-1]) + 1)

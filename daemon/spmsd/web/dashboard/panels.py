@@ -26,6 +26,7 @@ Answer = dict[str, Any]
 _SPECTRUM_POINTS = 2000
 _LATEST_PARTICLES = 10
 _EVENTS = 30
+_DEFAULT_MARKERS = 2
 _SHORTEST_SERIES_S = 600
 _CLOSE_UP_STEP_TH = 0.005
 _CLOSE_UP_EDGES = CLOSE_UP_MZ + np.arange(-0.4, 0.4001, _CLOSE_UP_STEP_TH)
@@ -63,6 +64,7 @@ class Panels:
         status = self._ask({"op": "status"})
         answer = {
             "status": status,
+            "measures_gases": self._live.preset.proton_transfer,
             "drift_limit_ppm": self._live.alert_settings.drift_ppm,
             "alerts": list(map(_titled, status["alerts"])),
             "history": list(map(_titled, self._events("alert"))),
@@ -73,9 +75,7 @@ class Panels:
         source = query["source"] if query.get("source") in status["sources"] else next(iter(status["sources"]))
         window = number(query, "window")
         request: Request = {"source": source, "window": window if window in status["windows"] else status["windows"][0]}
-        markers = None
-        if "markers" in query:
-            markers = [name for name in dict.fromkeys(query["markers"].split(",")) if name in status["markers"]]
+        markers = self._markers(query, status["markers"])
         now = self._live.window(request | {"window": status["windows"][0]}).counts()
         series = {"op": "series", "window": max(request["window"], _SHORTEST_SERIES_S), "markers": markers}
         return (answer | request) | {
@@ -109,6 +109,14 @@ class Panels:
         if not found or found[0]["n"] != n:
             raise UserError("the journal does not have that particle")
         return particle_view(found[0], self._live.input_of(int(n)))
+
+    def _markers(self, query: Query, counts: dict[str, int]) -> list[str]:
+        """Those asked for; else the ships' marker and the ion that is mistaken for it; else the commonest."""
+        if "markers" in query:
+            return [name for name in dict.fromkeys(query["markers"].split(",")) if name in counts]
+        usual = dict.fromkeys([self._live.alert_settings.plume_marker or "V+", COMPANION_MARKER])
+        commonest = sorted(counts, key=lambda name: -counts[name])[:_DEFAULT_MARKERS]
+        return [name for name in usual if name in counts] or commonest
 
     def _plumes(self, source: str) -> list[Answer]:
         """The stored record of a plume that still passes is as old as its start, so the daemon is asked for that."""

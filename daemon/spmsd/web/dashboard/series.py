@@ -6,6 +6,7 @@ import numpy as np
 
 from spmsd._support.arrays import Floats, Ints
 from spmsd.monitor.timeline import FINE_STEP_S
+from spmsd.web.counts import told_span
 
 _ENOUGH_PARTICLES = 25
 # A joined point spans at most this share of the series, so that a long lull stays a gap.
@@ -61,4 +62,6 @@ def _joined_hit_rate(series: dict[str, Any]) -> dict[str, Any]:
     hits = np.array(series["hits"], float)
     misses = np.array(series["misses"], float)
     joining = _Joining(series["time"], hits + _MISS_WEIGHT * misses)
-    return joining.axis | {"hits": joining.sums(hits).tolist(), "misses": joining.sums(misses).tolist()}
+    columns = joining.axis | {"hits": joining.sums(hits).tolist(), "misses": joining.sums(misses).tolist()}
+    told = told_span(joining.sums(misses))
+    return {name: values[told] for name, values in columns.items()}

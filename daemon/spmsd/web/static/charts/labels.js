@@ -57,7 +57,9 @@ export function placeLabels(labels, skyline, height) {
   for (const label of labels) {
     // Beside a taller peak that found no room, a label would be read as that one's.
     const isConfusable = leftOut.some((other) => other.y > label.y && Math.abs(other.x - label.x) < CONFUSABLE);
-    const box = !isConfusable && [...placesFor(label)].find((place) => isFree(label, place, room));
+    // A bare m/z is not worth writing on the flank of a peak that has its label.
+    const isHidden = label.isBare && placed.some((other) => other.y > label.y && Math.abs(other.x - label.x) < GAP);
+    const box = !isConfusable && !isHidden && [...placesFor(label)].find((place) => isFree(label, place, room));
     if (box) {
       room.taken.push(box, ...(box.lift > 0 ? [stalkOf(label, box)] : []));
       placed.push({ ...label, shift: box.shift, lift: box.lift });

@@ -57,6 +57,7 @@ function annotationsOf(side, [low, high], frame) {
     .sort((one, other) => Boolean(other.text) - Boolean(one.text) || other.y - one.y)
     .map((label) => ({
       label,
+      isBare: !label.text,
       x: toColumn(label.x),
       y: side.scaled(label.y) * frame.unit,
       text: label.text

@@ -99,6 +99,7 @@ async function refresh() {
   const overview = await askLive("overview", { window: view.window, source: view.source, markers });
   if (ownTurn !== turn) return;
   document.body.classList.remove("stale");
+  document.body.classList.toggle("gases", overview.measures_gases);
   showHealth(overview);
   showAlerts(overview);
   showHistory(overview.history);
