@@ -189,7 +189,10 @@ class Tally:
         raise typer.Exit(1 if self.skipped_count else 0)
 
     def __str__(self) -> str:
-        return f"{self.particles:,} particles, {self.calibrated / max(self.spectra, 1):.1%} of spectra calibrated"
+        counted = f"{self.particles:,} particle{'s' * (self.particles != 1)}"
+        if self.spectra == self.at_whole_masses:
+            return counted
+        return f"{counted}, {self.calibrated / (self.spectra - self.at_whole_masses):.1%} of spectra calibrated"
 
 
 def ask_daemon(endpoint: str, secret_key: Path | None, server_key: Path | None, op: str, **fields: Any) -> Any:

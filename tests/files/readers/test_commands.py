@@ -72,3 +72,13 @@ def test_calibrate_takes_the_preset_from_the_format_and_keeps_the_misses(tmp_pat
     assert chosen_preset([out], None, None) == ("atofms", "as out.jsonl records")
     assert chosen_preset([run], put(tmp_path / "c.toml", "Instrument = 'hp-spams'"), None)[0] == "hp-spams"
     assert chosen_preset([run], tmp_path / "c.toml", "api-tof")[0] == "api-tof"
+
+
+def test_a_wide_table_gets_no_names_but_can_be_selected_by_whole_mass(tmp_path):
+    table = put(tmp_path / "a.csv", f"time,size_nm,-62,23,39,51\n{T5},500,9,50,90,0\n{T6},600,9,50,0,70\n")
+    said = run_spmsd("calibrate", table, "--workers", 1, "--out", tmp_path / "all.parquet").stderr
+    assert "2 particles.\n4 spectra came at whole masses" in said
+    run_spmsd("export", tmp_path / "all.parquet", "--where", "mz(51) > 2%", "--out", tmp_path / "some.jsonl")
+    chosen = json.loads((tmp_path / "some.jsonl").read_text())
+    assert (chosen["size_nm"], chosen["markers"]) == (600, {})
+    assert (chosen["pos"]["mz"], chosen["pos"]["ion"]) == ([23, 51], [None, None])
