@@ -35,7 +35,7 @@ function* placesFor({ x, y, text, mostLifts }) {
   });
   const above = (lift) => [0, half - GAP, GAP - half].map((shift) => place(shift, lift));
   yield* above(0);
-  if (y > LABEL_HEIGHT) yield* [half + 1, -half - 1].map((shift) => place(shift, -LABEL_HEIGHT / 2));
+  if (y > LABEL_HEIGHT) yield* [half + GAP, -half - GAP].map((shift) => place(shift, -0.65 * LABEL_HEIGHT));
   for (let lifts = 1; lifts <= mostLifts; lifts += 1) yield* above(lifts * LABEL_HEIGHT);
 }
 

@@ -89,7 +89,9 @@ function annotationsOf(side, [low, high], frame) {
       arrowcolor: colour("faint"),
       standoff: 2,
     };
-    return lift > 0 ? [written, stalk] : [written];
+    // A label beside its peak gets a dash, so that it is not read as that of a lower peak under it.
+    const dash = { ...stalk, ax: 6 * Math.sign(shift), ay: side.sign * 2, arrowcolor: colour("text"), standoff: 0 };
+    return lift === 0 ? [written] : [written, lift > 0 ? stalk : dash];
   });
 }
 
