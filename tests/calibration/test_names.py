@@ -75,6 +75,14 @@ def test_a_metals_clusters_are_named(polarity, ions):
     assert {name for name in named(result[polarity]) if "[" not in name} == set(ions)
 
 
+@pytest.mark.parametrize(("metal", "is_named"), [("V", True), ("Ca", False)])
+def test_an_anion_of_a_metal_needs_the_metals_cation(metal, is_named):
+    (particle,) = particles_of([spectrum_of(Na=3000, K=5000, **{metal: 4000})])
+    particle["neg"] = spectrum_of(**{"O-": 900, "NO2-": 2000, "NO3-": 3000, "HSO4-": 5000, "V2O5-": 900, "V3O8-": 600})
+    (result,) = calibrate_live([particle], instrument="atofms")
+    assert ("V3O8-" in result["neg"]["ion"]) == is_named
+
+
 @pytest.mark.parametrize(("miss_th", "named_share"), [(0.0, 1), (0.022, 0), (-0.022, 0)])
 def test_a_name_that_always_sits_off_its_mass_is_dropped(miss_th, named_share):
     random = np.random.default_rng(6)

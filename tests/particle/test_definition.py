@@ -35,6 +35,7 @@ EVERY_SPECTRUM_KEY = {
     "height": [1.0, 2.0],
     "width": [0.1, 0.2],
     "saturated": [True, False],
+    "correction": [0.25, 0.0],
     "co_added": 7,
     "trace": [0.0, 1.0, 0.0],
 }

@@ -4,8 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spmsd._support.arrays import Array, Floats, Ints
+from spmsd._support.arrays import Array, Bools, Floats, Ints
+from spmsd.calibration.auto.parameters import LEARNED_FAMILIES
 from spmsd.particle.layout import blank_peaks, blank_spectra
+
+# Further digits mean nothing, and would take room in the history.
+_CORRECTION_DIGITS = 5
 
 
 class SpectrumBatch(NamedTuple):
@@ -16,6 +20,7 @@ class SpectrumBatch(NamedTuple):
     spectra: Array  # SPECTRUM
     peaks: Array  # PEAK
     marker_area: Floats
+    shown_metals: Bools  # by particle and family of clusters: whether its positive spectrum has the metal
     corrections: Floats  # by peak: what large peaks have done to its x, to be added to it
 
     def span(self, spectrum: int) -> slice:
@@ -28,7 +33,10 @@ class SpectrumBatch(NamedTuple):
         if self.corrections[span].any():
             raw["x"] += self.corrections[span]
             row = self.spectra[spectrum]
-            self.peaks["mz"][span] = row["c0"] + raw["x"] * (row["c1"] + raw["x"] * row["c2"])
+            mz = row["c0"] + raw["x"] * (row["c1"] + raw["x"] * row["c2"])
+            peaks = self.peaks[span]
+            peaks["correction"] = np.round(mz - peaks["mz"], _CORRECTION_DIGITS)
+            peaks["mz"] = mz
         return raw
 
 
@@ -41,4 +49,5 @@ def new_batch(raw: Array, peak_counts: list[int], marker_count: int) -> Spectrum
     peaks = blank_peaks(len(raw))
     peaks["area"] = raw["area"]
     marker_area = np.zeros(((len(peak_counts) + 1) // 2, marker_count))
-    return SpectrumBatch(raw, first_peak, spectra, peaks, marker_area, np.zeros(len(raw)))
+    shown_metals = np.zeros((len(marker_area), LEARNED_FAMILIES), bool)
+    return SpectrumBatch(raw, first_peak, spectra, peaks, marker_area, shown_metals, np.zeros(len(raw)))

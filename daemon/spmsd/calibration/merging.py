@@ -12,6 +12,7 @@ _COUNTS = ("seen", "learned", "class_count", "gain_count")
 _AVERAGES = (
     *("var_stretch", "covariance", "var_offset", "noise_share", "area_floor", "width_scale", "saturated_bias"),
     *("shift_slopes", "shift_information", "bend_sd", "clipped_gain", "variance", "background_share", "family_votes"),
+    *("isotope_variance", "isotope_miss_share"),
 )
 _AXIS_AVERAGES = ("stretch", "offset", "far_share")
 _AXIS_LOCK = ("t0", "k", "since_lock", "misses", "far_count", "far_axes")

@@ -19,6 +19,10 @@ OFFSET = 1
 KAPPA = 0
 LAMBDA = 1
 NU = 2
+GAMMA = 3
+UNCLIPPED_KAPPA = 4
+UNCLIPPED_LAMBDA = 5
+SHIFT_SLOPES = 6
 # Saved priors may hold a field under its former name.
 RENAMED_FIELDS = {"stray_share": "far_share", "stray_count": "far_count", "strays": "far_axes"}
 
@@ -44,10 +48,12 @@ PRIOR = np.dtype(
         ("ceiling_hits", "f8"),
         ("width_scale", "f8"),  # measured FWHM over the preset's
         ("saturated_bias", "f8"),  # in FWHM
-        ("shift_slopes", "f8", (3,)),  # how large peaks move themselves and others
-        ("shift_information", "f8", (3,)),  # one over their variances
+        ("shift_slopes", "f8", (SHIFT_SLOPES,)),  # how large peaks move themselves and others, and the axis's curvature
+        ("shift_information", "f8", (SHIFT_SLOPES,)),  # one over their variances
         ("bend_sd", "f8"),  # how far that leaves every peak off the axis
         ("clipped_gain", "f8"),  # g: a clipped peak's true area grows as this power of its width
+        ("isotope_variance", "f8"),  # of the logarithm of an isotope's area over its expected one
+        ("isotope_miss_share", "f8"),  # of large isotopes, those that are not found
         ("gain_count", "f8"),
         ("variance", "f8", (par.CLASSES,)),  # of a peak's position, in FWHM squared
         ("background_share", "f8", (par.CLASSES,)),
@@ -74,6 +80,7 @@ def new_prior(preset: Preset) -> Array:
     prior["shift_slopes"] = par.FIRST_SHIFT_SLOPES
     prior["shift_information"] = np.array(par.FIRST_SHIFT_SLOPE_SDS) ** -2
     prior["bend_sd"] = par.FIRST_BEND_SD
+    prior["isotope_variance"] = par.LOG_RATIO_SD**2
     prior["clipped_gain"] = par.FIRST_CLIPPED_GAIN
     prior["noise_share"] = par.LEAST_NOISE_SHARE
     prior["variance"] = (preset.scatter * np.array(par.FIRST_SCATTER)) ** 2

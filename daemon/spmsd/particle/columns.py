@@ -102,3 +102,4 @@ class PerPeak:
     """A list with a value for each peak. It goes into the peaks' records."""
 
     column: Column | None = None  # None for one that only the message has
+    is_always_sent: bool = True  # if not, the pipeline gives it to those messages that have it

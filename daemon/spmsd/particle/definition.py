@@ -45,6 +45,8 @@ class PublishedSpectrum(Struct, gc=False, omit_defaults=True):
     height: Annotated[list[float] | None, PerPeak()] = None
     width: Annotated[list[float] | None, PerPeak()] = None
     saturated: Annotated[list[bool] | None, PerPeak()] = None
+    # For a trace: how far in Th each `mz` lies above `coef` applied to where the peak was measured.
+    correction: Annotated[list[float] | None, PerPeak(AlwaysColumn(blank=0.0), is_always_sent=False)] = None
     co_added: int | None = None
     trace: list[float] | None = None
 

@@ -26,10 +26,6 @@ class Preset:
     proton_transfer: bool = False
 
     @property
-    def fit_overlaps(self) -> bool:
-        return self.parts_whole_masses
-
-    @property
     def best_resolved_mz(self) -> float:
         _, linear, square = self.resolution
         return -linear / (2 * square) if square < 0 else self.max_mz

@@ -30,6 +30,9 @@ PARTICLE_COLUMNS: dict[str, Column] = _marked(PublishedParticle, Column)
 SPECTRUM_COLUMNS: dict[str, Column] = _marked(PublishedSpectrum, Column)
 PER_PEAK_FIELDS: dict[str, PerPeak] = _marked(PublishedSpectrum, PerPeak)
 PEAK_COLUMNS = {name: per_peak.column for name, per_peak in PER_PEAK_FIELDS.items() if per_peak.column}
+ALWAYS_SENT_PEAK_COLUMNS = {
+    name: column for name, column in PEAK_COLUMNS.items() if PER_PEAK_FIELDS[name].is_always_sent
+}
 
 
 def _blank_record(columns: dict[str, Column], *others: RecordField) -> Array:

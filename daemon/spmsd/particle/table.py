@@ -50,7 +50,7 @@ class ParticleTable:
     def raw_mz(self, peaks: Ints | slice = slice(None)) -> Floats:
         """The m/z of all peaks, or of some, on the coarse axis."""
         spectrum = self.spectrum_of_peak[peaks]
-        mz = self.peaks["mz"][peaks]
+        mz = self.peaks["mz"][peaks] - self.peaks["correction"][peaks]
         c0, c1, c2, t0, k = (self.spectra[name].ravel()[spectrum] for name in ("c0", "c1", "c2", "t0", "k"))
         with np.errstate(all="ignore"):
             x = (np.sqrt(np.maximum(c1 * c1 - 4 * c2 * (c0 - mz), 0)) - c1) / (2 * c2)

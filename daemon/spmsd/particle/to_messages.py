@@ -60,10 +60,10 @@ def _spectra_of(
     if with_peaks:
         bounds = itertools.accumulate(records["peak_count"].tolist(), initial=0)
         spans = list(itertools.starmap(slice, itertools.pairwise(bounds)))
-        for name, column in layout.PEAK_COLUMNS.items():
+        for name, column in layout.ALWAYS_SENT_PEAK_COLUMNS.items():
             fields[name] = map(column.load(table.peaks, name, names).__getitem__, spans)
     else:
-        fields |= dict.fromkeys(layout.PEAK_COLUMNS, itertools.repeat(()))
+        fields |= dict.fromkeys(layout.ALWAYS_SENT_PEAK_COLUMNS, itertools.repeat(()))
     return [spectrum if spectrum.status else None for spectrum in structs_of(PublishedSpectrum, fields)]
 
 

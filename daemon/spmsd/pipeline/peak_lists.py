@@ -19,7 +19,12 @@ def peak_shapes(batch: SpectrumBatch, spectrum: int) -> dict[str, Any]:
     row = batch.spectra[spectrum]
     th_per_x = math.nan if np.isnan(row["c2"]) else np.abs(row["c1"] + 2 * row["c2"] * raw["x"])
     width = raw["width"] * th_per_x
-    return {"height": raw["height"].tolist(), "width": width.tolist(), "saturated": (raw["saturated"] > 0).tolist()}
+    return {
+        "height": raw["height"].tolist(),
+        "width": width.tolist(),
+        "saturated": (raw["saturated"] > 0).tolist(),
+        "correction": batch.peaks["correction"][batch.span(spectrum)].tolist(),
+    }
 
 
 def as_peak_list(particle: Particle, picked: Sequence[Array | None]) -> bytes:

@@ -10,8 +10,9 @@ from spmsd._support.compiled import inner, kernel
 from spmsd.calibration.auto import learning, measures
 from spmsd.calibration.auto import parameters as par
 from spmsd.calibration.auto.axis_prior import normal_of
+from spmsd.calibration.auto.coefficients import mz_at, publish_axis, set_coefficients, shift_ppm
 from spmsd.calibration.auto.explanations import SweepRoom
-from spmsd.calibration.auto.families import expect_families, learn_families
+from spmsd.calibration.auto.families import expect_clusters, expect_families, learn_families, note_metals
 from spmsd.calibration.auto.fit import variance_of
 from spmsd.calibration.auto.index import IonIndex
 from spmsd.calibration.auto.labels import name_peaks, note_markers
@@ -21,8 +22,8 @@ from spmsd.calibration.auto.peaks import MODEL_PEAK, Peaks, load_peaks, stronges
 from spmsd.calibration.auto.posterior import Room, best_axis, new_room
 from spmsd.calibration.auto.search import SearchRoom
 from spmsd.calibration.batch import SpectrumBatch
-from spmsd.calibration.prior import KAPPA, LAMBDA, NU
-from spmsd.particle.layout import AMBIGUOUS, CALIBRATED, EMPTY, FAILED, SHIFT_AT_MZ
+from spmsd.calibration.prior import GAMMA, NU
+from spmsd.particle.layout import AMBIGUOUS, CALIBRATED, EMPTY, FAILED
 from spmsd_client.wire.limits import MAX_PEAKS
 
 _LEAST_MZ = 1e-9
@@ -80,6 +81,9 @@ def _calibrate_each(
         results = batch.peaks[first : first + spectrum.peak_count]
         peaks = _load(raw, spectrum, prior, index.instrument[0], peak_room, axes_are_given)
         expect_families(prior, index.family_votes, room.sweep.first_votes)
+        shown_metals = batch.shown_metals[number // 2]
+        if number % 2 == 1 and batch.spectra[number - 1].status == CALIBRATED:
+            expect_clusters(index.cluster_families, shown_metals, room.sweep.first_votes)
         axis = room.axes[-1]
         _reset(axis)
         if not axes_are_given:
@@ -94,11 +98,12 @@ def _calibrate_each(
             most = 1.0 if spectrum.status == CALIBRATED else par.MOST_AMBIGUOUS_CONFIDENCE
             name_peaks(peaks, index.lines, axis.stretch, axis_chance, most, results)
             note_markers(peaks, index.lines, results, batch.marker_area[number // 2])
+            note_metals(peaks, index.lines, shown_metals)
             if not axes_are_given:
-                _follow_late_ions(spectrum, axis, peaks, prior, batch.corrections[first : first + len(raw)])
+                publish_axis(spectrum, axis, peaks.by_position, prior, batch.corrections[first : first + len(raw)])
             _measure(index, peaks, raw, axis, prior, spectrum, spectrum.status == CALIBRATED and not axes_are_given)
         for i in range(len(raw)):
-            results[i].mz = max(_mz_at(spectrum, raw[i].x), _LEAST_MZ)
+            results[i].mz = max(mz_at(spectrum, raw[i].x), _LEAST_MZ)
         if len(peaks.order) > 0 and not axes_are_given:
             _learn(prior, peaks, axis, spectrum.confidence)
     return log_evidence
@@ -108,7 +113,7 @@ def _calibrate_each(
 def _load(raw: Array, spectrum: Any, prior: Any, instrument: Any, room: _PeakRoom, axis_is_given: bool) -> Peaks:
     for i in range(len(raw)):
         if axis_is_given:
-            room.u[i] = math.sqrt(max(_mz_at(spectrum, raw[i].x), 0.0))
+            room.u[i] = math.sqrt(max(mz_at(spectrum, raw[i].x), 0.0))
         else:
             room.u[i] = (raw[i].x - spectrum.t0) / spectrum.k
     return load_peaks(raw, room.u, 1.0 / spectrum.k, prior, instrument, room.peaks, room.order)
@@ -127,8 +132,8 @@ def _find_axis(index: IonIndex, room: Room, prior: Any, peaks: Peaks, spectrum: 
     The axis is left in the last place of `room.axes`.
     """
     learning.follow_coarse_axis(prior, spectrum.t0, spectrum.k)
-    _set_coefficients(spectrum, prior.stretch, prior.offset)
-    spectrum.shift_ppm = _shift_ppm(prior)
+    set_coefficients(spectrum, prior.stretch, prior.offset, 0.0)
+    spectrum.shift_ppm = shift_ppm(prior)
     if len(peaks.order) == 0:
         spectrum.status = EMPTY
         spectrum.confidence = 0.0
@@ -141,7 +146,7 @@ def _find_axis(index: IonIndex, room: Room, prior: Any, peaks: Peaks, spectrum: 
     spectrum.status = FAILED
     if verdict.confidence >= par.HOPELESS:
         spectrum.status = CALIBRATED if verdict.confidence >= par.SURE else AMBIGUOUS
-        spectrum.shift_ppm = _shift_ppm(axis)
+        spectrum.shift_ppm = shift_ppm(axis)
     return verdict.log_evidence
 
 
@@ -159,18 +164,6 @@ def _sweep_for_names(
 
 
 @inner
-def _follow_late_ions(spectrum: Any, axis: Any, peaks: Peaks, prior: Any, corrections: Floats) -> None:
-    """Give the coefficients that hold behind the last ion that is named, and note what brings each peak on to them."""
-    delay_u = 0.0
-    for peak in peaks.by_position:
-        if peak.name_chance >= par.NAME_CHANCE:
-            delay_u = prior.shift_slopes[KAPPA] * peak.levers[KAPPA]
-    for peak in peaks.by_position:
-        corrections[peak.place] = (peak.u + delay_u - peak.measured_u) * spectrum.k
-    _set_coefficients(spectrum, axis.stretch, axis.offset - axis.stretch * delay_u)
-
-
-@inner
 def _measure(index: IonIndex, peaks: Peaks, raw: Array, axis: Any, prior: Any, spectrum: Any, teach: bool) -> None:
     fitted = strongest(peaks, par.FITTED_PEAKS)
     spectrum.scatter_ppm = measures.scatter_ppm(fitted, index.lines, axis)
@@ -179,11 +172,13 @@ def _measure(index: IonIndex, peaks: Peaks, raw: Array, axis: Any, prior: Any, s
     if teach:
         learn_families(prior, fitted)
         measures.teach_peaks(prior, fitted, index.lines, axis)
-        if width_scale > 0 or peaks.shared_variance > 0:
-            for which in (KAPPA, LAMBDA, NU):
-                learn_shift_slope(prior, which, peaks.by_position, index.lines, axis)
         if width_scale > 0:
             learning.learn_width(prior, width_scale)
+            # What is left of a cloud's delay would pass for curvature.
+            has_clouds = peaks.shared_variance > 0
+            for which in range(len(prior.shift_slopes)):
+                if which == NU or has_clouds != (which == GAMMA):
+                    learn_shift_slope(prior, which, peaks.by_position, index.lines, axis)
 
 
 @inner
@@ -191,23 +186,3 @@ def _learn(prior: Any, peaks: Peaks, axis: Any, confidence: float) -> None:
     learning.learn_areas(prior, peaks.by_position[peaks.order[-1]].area, peaks.by_position[peaks.order[0]].area)
     learning.learn_axis(prior, normal_of(axis), confidence, axis.is_far > 0)
     prior.seen += 1
-
-
-@inner
-def _mz_at(spectrum: Any, x: float) -> float:
-    return float(spectrum.c0 + x * (spectrum.c1 + x * spectrum.c2))
-
-
-@inner
-def _set_coefficients(spectrum: Any, stretch: float, offset: float) -> None:
-    slope = stretch / spectrum.k
-    intercept = offset - slope * spectrum.t0
-    spectrum.c0 = intercept * intercept
-    spectrum.c1 = 2 * slope * intercept
-    spectrum.c2 = slope * slope
-
-
-@inner
-def _shift_ppm(axis: Any) -> float:
-    coarse_mz = ((math.sqrt(SHIFT_AT_MZ) - axis.offset) / axis.stretch) ** 2
-    return float(1e6 * (coarse_mz / SHIFT_AT_MZ - 1.0))

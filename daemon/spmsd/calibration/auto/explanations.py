@@ -44,8 +44,7 @@ def explain(
     peak = peaks.by_position[reading.i]
     background = mixture.background_part(peak, reading)
     organic = mixture.unknown_organic_part(reading)
-    if reading.full_context:
-        organic *= unknown_organic_pattern_chance(peaks, reading.i, reading.u, reading.stretch)
+    organic *= unknown_organic_pattern_chance(peaks, reading.i, reading.u, reading.stretch, reading.full_context)
     inorganic = mixture.unknown_inorganic_part(reading)
     recurring_u, clearness = recurring_ion(prior, reading.u)
     recurring = mixture.recurring_part(reading, recurring_u, clearness)

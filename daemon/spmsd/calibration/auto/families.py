@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from spmsd._support.arrays import Floats
+from spmsd._support.arrays import Array, Floats, Ints
 from spmsd._support.compiled import inlined, inner
 from spmsd.calibration.auto import parameters as par
 from spmsd.calibration.auto.peaks import Peaks
@@ -63,3 +63,23 @@ def learn_families(prior: Any, peaks: Peaks) -> None:
         for slot in range(peak.vote_count):
             if peak.voted_families[slot] < par.LEARNED_FAMILIES:
                 prior.family_votes[peak.voted_families[slot]] += peak.votes[slot]
+
+
+@inner
+def note_metals(peaks: Peaks, lines: Array, shown_metals: Array) -> None:
+    """By the family of their clusters."""
+    for peak in peaks.by_position:
+        if peak.line >= 0 and peak.line_chance > par.SHOWN_METAL_CHANCE:
+            family = lines[peak.line].cluster_family
+            if 0 <= family < len(shown_metals):
+                shown_metals[family] = True
+
+
+@inner
+def expect_clusters(cluster_families: Ints, shown_metals: Array, first_votes: Floats) -> None:
+    """A negative spectrum has a metal's clusters only if the positive one has the metal, as a rule."""
+    for family in cluster_families:
+        if family < len(shown_metals) and shown_metals[family]:
+            first_votes[family] += par.ANION_CLUSTER_VOTE
+        else:
+            first_votes[family] *= par.CLUSTERS_WITHOUT_METAL

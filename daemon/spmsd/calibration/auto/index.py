@@ -22,9 +22,9 @@ LINE = np.dtype(
     [
         ("u", "f8"),
         ("ratio", "f8"),  # to the ion's most abundant line
-        ("log_ratio", "f4"),
-        ("mz", "f4"),
-        ("next_ratio", "f4"),  # of the ion's largest other line to this one
+        ("log_ratio", "f8"),
+        ("mz", "f8"),
+        ("next_ratio", "f8"),  # of the ion's largest other line to this one
         ("first_of_ion", "i4"),
         ("end_of_ion", "i4"),
         ("name", "i4"),
@@ -57,6 +57,7 @@ class IonIndex(NamedTuple):
     candidates: Array
     first_candidate: Ints  # by bucket of u
     family_votes: Floats  # before any peak is seen
+    cluster_families: Ints
     score_tables: Array
     table_start: Ints
     instrument: Array
@@ -106,6 +107,7 @@ def _index_polarity(library: Library, preset: Preset, polarity: int, names: list
         candidates,
         np.searchsorted(candidates["u"], buckets_u),
         par.FAMILY_VOTES * family_share,
+        np.array(sorted(library.generated_families), np.int64),
         *score_tables(lines, line_share, finest_cell, end_u),
         np.array([instrument], INSTRUMENT),
     )

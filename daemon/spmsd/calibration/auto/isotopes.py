@@ -39,12 +39,12 @@ def pattern_chance(peaks: Peaks, i: int, lines: Array, line: int, stretch: float
 
 
 @inlined
-def unknown_organic_pattern_chance(peaks: Peaks, i: int, u: float, stretch: float) -> float:
-    """P for an organic ion of unknown formula, from its one likely isotope."""
+def unknown_organic_pattern_chance(peaks: Peaks, i: int, u: float, stretch: float, full_context: bool) -> float:
+    """P for an organic ion of unknown formula, from its one likely isotope. It counts only in the full context."""
     ratio = par.CARBON_13_PER_TH * u * u
-    if not shows_isotopes(peaks.by_position[i], ratio):
+    if not full_context or not shows_isotopes(peaks.by_position[i], ratio):
         return 1.0
-    return _isotope_factor(peaks, i, par.CARBON_13_STEP_TH, ratio, math.log(ratio), stretch, True)
+    return _isotope_factor(peaks, i, par.CARBON_13_STEP_TH, ratio, math.log(ratio), stretch, full_context)
 
 
 @inner
@@ -55,7 +55,8 @@ def claim_isotopes(
     peak = peaks.by_position[i]
     own = lines[line]
     for other in range(own.first_of_ion, own.end_of_ion):
-        if not shows_isotopes(peak, lines[other].ratio / own.ratio):
+        ratio = lines[other].ratio / own.ratio
+        if not shows_isotopes(peak, ratio):
             break
         if other == line:
             continue
@@ -66,10 +67,10 @@ def claim_isotopes(
         weaker = peaks.by_position[j]
         surplus = weaker.log_area - peak.log_area - (lines[other].log_ratio - own.log_ratio)
         if full_context:
-            evidence = _evidence(peaks, i, j, step_th, surplus, stretch, True)
+            evidence = _evidence(peaks, i, j, step_th, ratio, surplus, stretch, full_context)
             claim = chance * evidence.for_isotope / (evidence.for_isotope + evidence.for_other)
         else:
-            claim = min(chance * student(surplus**2 / _surplus_variance(peaks, i, j, surplus)), par.MOST_ISOTOPE_CHANCE)
+            claim = min(chance * student(surplus**2 / _surplus_variance(peaks, i, j, ratio)), par.MOST_ISOTOPE_CHANCE)
         if claim > weaker.isotope_chance:
             weaker.isotope_chance = claim
             weaker.isotope_line = other
@@ -86,18 +87,18 @@ def _isotope_factor(
         expected_floors = ratio * peak.area / peak.surely_visible
         return float(peak.miss_chance + (1.0 - peak.miss_chance) / (1.0 + expected_floors**4))
     surplus = peaks.by_position[j].log_area - peak.log_area - log_ratio
-    evidence = _evidence(peaks, i, j, step_th, surplus, stretch, full_context)
+    evidence = _evidence(peaks, i, j, step_th, ratio, surplus, stretch, full_context)
     return evidence.for_isotope + evidence.for_other
 
 
 @inner
 def _evidence(
-    peaks: Peaks, i: int, j: int, step_th: float, surplus: float, stretch: float, full_context: bool
+    peaks: Peaks, i: int, j: int, step_th: float, ratio: float, surplus: float, stretch: float, full_context: bool
 ) -> _Evidence:
     """`surplus` is the logarithm of peak j's area over what the isotope should have."""
     peak = peaks.by_position[i]
     other = peaks.by_position[j]
-    variance = _surplus_variance(peaks, i, j, surplus)
+    variance = _surplus_variance(peaks, i, j, ratio)
     match = student(surplus * surplus / variance)
     if surplus > 0:
         for_isotope = match
@@ -114,12 +115,12 @@ def _evidence(
 
 
 @inlined
-def _surplus_variance(peaks: Peaks, i: int, j: int, surplus: float) -> float:
+def _surplus_variance(peaks: Peaks, i: int, j: int, ratio: float) -> float:
     first = peaks.by_position[i]
     second = peaks.by_position[j]
-    expected_area = second.true_area * math.exp(-surplus)
+    expected_area = ratio * first.true_area
     noise = min(first.area_noise / first.area + second.area_noise / expected_area, par.MOST_NOISE_LOG_SD)
-    return float(par.LOG_RATIO_SD**2 + noise**2 + first.log_area_variance + second.log_area_variance)
+    return float(noise**2 + first.log_area_variance + second.log_area_variance)
 
 
 @inlined

@@ -4,6 +4,7 @@ A cloud is a peak that is clipped, or a spectrum's largest. Its excess e is how 
 anyway. An ion comes late by kappa * E - lambda * e - nu * s, with E the summed excess of the clouds up to and with
 itself. kappa is the delay behind a cloud, and lambda how far the cloud's own centre is ahead of that. nu is how far
 any larger peak is ahead of a smaller one, and s its grade above the spectrum's typical one, times its width.
+A clipped cloud hides part of its size, so those that are not clipped have a kappa and a lambda of their own.
 """
 
 import math
@@ -14,7 +15,7 @@ from spmsd._support.compiled import inlined, inner
 from spmsd.calibration.auto import parameters as par
 from spmsd.calibration.auto.axis_prior import inverse
 from spmsd.calibration.auto.densities import robust_weight
-from spmsd.calibration.prior import KAPPA, LAMBDA, NU
+from spmsd.calibration.prior import KAPPA, LAMBDA, NU, UNCLIPPED_KAPPA, UNCLIPPED_LAMBDA
 
 _NEARLY_FLAT = 1e-3
 
@@ -56,33 +57,51 @@ def undo_size_shifts(by_position: Array, prior: Any) -> None:
 @inner
 def undo_delays(by_position: Array, prior: Any) -> float:
     """Move each peak to where it would be without any cloud. Returns the variance that all peaks share."""
-    summed_excess = weight_sum = weighted_excess = 0.0
+    shared_variance = 0.0
+    for kappa, lambda_, is_clipped in ((KAPPA, LAMBDA, True), (UNCLIPPED_KAPPA, UNCLIPPED_LAMBDA, False)):
+        summed_excess = 0.0
+        for peak in by_position:
+            excess = peak.excess if (peak.strength == par.SATURATED) == is_clipped else 0.0
+            summed_excess += excess
+            peak.levers[kappa] = summed_excess
+            peak.levers[lambda_] = -excess
+        if summed_excess > 0:
+            shared_variance += _undo_delay(by_position, prior, kappa, lambda_)
+    return shared_variance
+
+
+@inner
+def _undo_delay(by_position: Array, prior: Any, kappa: int, lambda_: int) -> float:
+    weight_sum = weighted_excess = 0.0
     for peak in by_position:
-        summed_excess += peak.excess
-        peak.levers[KAPPA] = summed_excess
-        peak.levers[LAMBDA] = -peak.excess
         weight_sum += 1.0 + peak.strength
-        weighted_excess += (1.0 + peak.strength) * summed_excess
-    if summed_excess == 0:
-        return 0.0
+        weighted_excess += (1.0 + peak.strength) * peak.levers[kappa]
     typical_excess = weighted_excess / weight_sum
-    kappa_variance = 1.0 / prior.shift_information[KAPPA] + par.SHIFT_SCATTER[KAPPA] ** 2
-    lambda_variance = 1.0 / prior.shift_information[LAMBDA] + par.SHIFT_SCATTER[LAMBDA] ** 2
+    bend_variance = (prior.bend_sd * by_position[-1].levers[kappa]) ** 2
+    kappa_variance = 1.0 / prior.shift_information[kappa] + par.SHIFT_SCATTER[kappa] ** 2
+    lambda_variance = 1.0 / prior.shift_information[lambda_] + par.SHIFT_SCATTER[lambda_] ** 2
     for peak in by_position:
-        peak.bend_variance = (prior.bend_sd * summed_excess) ** 2
-        peak.variance += peak.bend_variance
-        peak.u -= prior.shift_slopes[KAPPA] * peak.levers[KAPPA] + prior.shift_slopes[LAMBDA] * peak.levers[LAMBDA]
-        peak.variance += kappa_variance * (peak.levers[KAPPA] - typical_excess) ** 2 + lambda_variance * peak.excess**2
+        peak.u -= prior.shift_slopes[kappa] * peak.levers[kappa] + prior.shift_slopes[lambda_] * peak.levers[lambda_]
+        peak.bend_variance += bend_variance
+        peak.variance += bend_variance + lambda_variance * peak.levers[lambda_] ** 2
+        peak.variance += kappa_variance * (peak.levers[kappa] - typical_excess) ** 2
     return float(kappa_variance * typical_excess**2)
+
+
+@inlined
+def delay_behind(peak: Any, prior: Any) -> float:
+    """Of the ions right behind this peak."""
+    clipped = prior.shift_slopes[KAPPA] * peak.levers[KAPPA]
+    return float(clipped + prior.shift_slopes[UNCLIPPED_KAPPA] * peak.levers[UNCLIPPED_KAPPA])
 
 
 @inner
 def learn_shift_slope(prior: Any, which: int, by_position: Array, lines: Array, axis: Any) -> None:
-    """One Newton step in kappa, lambda or nu, with the information that the axis does not take up."""
+    """One Newton step in one of the prior's slopes, with the information that the axis does not take up."""
     # The axis's prior is left out: a cloud may also move the whole spectrum, and that is no bend.
     aa = bb = _NEARLY_FLAT
     ab = 0.0
-    slope = information = with_stretch = with_offset = 0.0
+    slope = information = with_stretch = with_offset = stretch_slope = offset_slope = 0.0
     for peak in by_position:
         if peak.line_chance < par.TEACHING_CHANCE or peak.rank >= par.FITTED_PEAKS:
             continue
@@ -96,8 +115,13 @@ def learn_shift_slope(prior: Any, which: int, by_position: Array, lines: Array, 
         information += weight * lever * lever
         with_stretch += weight * lever * peak.u
         with_offset += weight * lever
+        stretch_slope += weight * error * peak.u
+        offset_slope += weight * error
     aa, ab, bb = inverse(aa, ab, bb)
-    information -= aa * with_stretch**2 + 2 * ab * with_stretch * with_offset + bb * with_offset**2
+    as_stretch = aa * with_stretch + ab * with_offset
+    as_offset = ab * with_stretch + bb * with_offset
+    information -= as_stretch * with_stretch + as_offset * with_offset
+    slope -= as_stretch * stretch_slope + as_offset * offset_slope
     if information <= 0:
         return
     # However many peaks it has, one spectrum shows only its own clouds.

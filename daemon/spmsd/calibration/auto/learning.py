@@ -138,3 +138,14 @@ def learn_areas(prior: Any, least: float, most: float) -> None:
 @inlined
 def clamp(value: float, least: float, most: float) -> float:
     return min(max(value, least), most)
+
+
+@inlined
+def learn_isotope(prior: Any, is_found: bool, log_surplus: float) -> None:
+    """From an isotope that a sure ion should show clearly."""
+    prior.isotope_miss_share += ((0.0 if is_found else 1.0) - prior.isotope_miss_share) / par.ISOTOPE_MEMORY
+    if is_found:
+        # Another ion in the same place makes an outlier, which must not count in full.
+        square = min(log_surplus * log_surplus, par.ISOTOPE_CLIP_SD**2 * prior.isotope_variance)
+        variance = prior.isotope_variance + (square - prior.isotope_variance) / par.ISOTOPE_MEMORY
+        prior.isotope_variance = clamp(variance, par.LOG_RATIO_SD**2, par.MOST_LOG_RATIO_SD**2)

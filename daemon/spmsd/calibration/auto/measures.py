@@ -11,6 +11,7 @@ from spmsd.calibration.auto.densities import robust_weight
 from spmsd.calibration.auto.fit import variance_at
 from spmsd.calibration.auto.index import nominal_fwhm
 from spmsd.calibration.auto.large_peaks import learn_bend, learn_clipped_gain
+from spmsd.calibration.auto.neighbours import neighbour
 from spmsd.calibration.auto.peaks import Peaks
 from spmsd.calibration.auto.recurring import pool_residual
 from spmsd.particle.layout import SHIFT_AT_MZ
@@ -56,10 +57,24 @@ def teach_peaks(prior: Any, peaks: Peaks, lines: Array, axis: Any) -> None:
         error, variance = _error_and_variance(peak, lines, axis)
         learning.learn_peak(prior, peak, _on_line(peak), error, variance)
         learn_bend(prior, peak, _on_line(peak), variance)
+        if peak.name_chance > 0 and not peak.is_isotope and peak.strength != par.SATURATED:
+            _teach_isotope(prior, peaks, i, lines, axis.stretch)
         if peak.is_isotope:
             _teach_clipped_gain(prior, peak, peaks.by_position[peak.parent], lines)
         elif peak.line >= 0 and peak.strength != par.SATURATED and peak.background_chance < par.TEACHING_CHANCE:
             pool_residual(prior, lines[peak.line].u, error, peak.variance)
+
+
+@inlined
+def _teach_isotope(prior: Any, peaks: Peaks, i: int, lines: Array, stretch: float) -> None:
+    peak = peaks.by_position[i]
+    own = lines[peak.line]
+    if own.next_ratio * peak.area < par.CLEARLY_VISIBLE_FLOORS * peak.surely_visible:
+        return
+    other = lines[own.first_of_ion + 1 if peak.line == own.first_of_ion else own.first_of_ion]
+    j = neighbour(peaks.by_position, i, other.mz - own.mz, stretch)
+    surplus = peaks.by_position[j].log_area - peak.log_area - (other.log_ratio - own.log_ratio)
+    learning.learn_isotope(prior, j >= 0, surplus)
 
 
 @inlined

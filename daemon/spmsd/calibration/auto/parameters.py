@@ -44,10 +44,19 @@ BACKGROUND_RUN_WEIGHT = 0.9  # tuned: how far such a run goes on
 # ---- Large peaks
 
 ORDINARY_WIDTH = 1.6  # tuned: in expected widths; a cloud's excess is what it has beyond
-# These three are for kappa, lambda and nu.
-FIRST_SHIFT_SLOPES = (0.25, 0.25, 0.0)  # derived: midway between no delay and one by half of a cloud's excess
-FIRST_SHIFT_SLOPE_SDS = (0.3, 0.3, 0.02)  # tuned
-SHIFT_SCATTER = (0.1, 0.07, 0.02)  # tuned: from particle to particle
+CURVATURE_AT_U = 8.0  # derived: the middle of a usual spectrum, where `coef` follows the curvature exactly
+CURVATURE_UNIT = 2e-4  # bound: so that the largest gamma moves m/z 250 by 0.6 Th
+# These three are for kappa, lambda, nu, gamma, and the kappa and lambda of a cloud that is not clipped.
+FIRST_SHIFT_SLOPES = (
+    0.25,
+    0.25,
+    0.0,
+    0.0,
+    0.25,
+    0.25,
+)  # derived: midway between no delay and one by half of a cloud's excess
+FIRST_SHIFT_SLOPE_SDS = (0.3, 0.3, 0.02, 0.2, 0.15, 0.1)  # tuned
+SHIFT_SCATTER = (0.1, 0.07, 0.02, 0.2, 0.25, 0.35)  # tuned: from particle to particle
 MOST_SHIFT_SLOPE = 1.5  # bound
 SHIFT_MEMORY = 100.0  # tuned: in spectra that show it clearly
 FIRST_BEND_SD = 0.05  # tuned: of every peak, as a share of all excess, as a delay fades with distance
@@ -115,6 +124,9 @@ MOST_CANDIDATES = 256  # bound: for one peak
 NEGLIGIBLE_CANDIDATE = 2e-3  # bound: as a share of a peak's whole density
 NEGLIGIBLE_FOR_NAMES = 3e-4  # bound: the same with the full context, where isotopes can lift a candidate
 CLUSTER_VOTE = 0.3  # tuned: a metal's ion votes this much for the metal's clusters
+SHOWN_METAL_CHANCE = 0.3  # tuned
+ANION_CLUSTER_VOTE = 0.05  # tuned: and this much for them in the particle's negative spectrum
+CLUSTERS_WITHOUT_METAL = 0.05  # tuned: on the first votes there, if the positive spectrum lacks the metal
 FRAGMENT_PER_COMPANY = 1.5  # tuned: a hydrocarbon fragment is seldom larger, against all other ions of carbon
 LONE_FRAGMENT_FLOORS = 10.0  # tuned: but one this small may show alone
 LONE_FRAGMENT_CHANCE = 0.3  # tuned: and even so it seldom does
@@ -126,12 +138,17 @@ INFORMATION_SHARE = 0.9  # tuned: what the tails leave of a peak's information
 # ---- Isotopes
 
 LOG_RATIO_SD = 0.25  # tuned: of an isotope's area over its expected one
+MOST_LOG_RATIO_SD = 0.6  # bound: where the stream shows more
+ISOTOPE_CLIP_SD = 2.0  # tuned
+ISOTOPE_MEMORY = 300.0  # tuned: in isotopes
+CLEARLY_VISIBLE_FLOORS = 3.0  # tuned: a smaller isotope teaches neither its scatter nor its loss
 LISTED_NOISE_FLOORS = 0.2  # tuned: the noise of an area in a peak list
 TRACE_NOISE_FLOORS = 0.4  # tuned: and in a trace, where it can lift a peak over the threshold
 MOST_NOISE_LOG_SD = 1.0  # bound
 LEAST_VISIBLE_FLOORS = 0.5  # tuned: a smaller isotope is not looked for
 LEAST_VISIBLE_TRACE_FLOORS = 0.2  # tuned
 SHADOW_RATIO = 0.01  # tuned: of a peak's area, what its ringing and hump may add to a peak behind it
+HUMP_SHADOW_RATIO = 0.003  # tuned: of a clipped peak's area, what its hump may hide further behind
 SHADOW_REACH_TH = 3.5  # tuned
 LEAST_MISS_CHANCE = 0.05  # tuned: that a large isotope is not found in a clean spectrum
 MISS_CHANCE_PER_BACKGROUND = 2.0  # tuned: where strong peaks are often junk, true ones are often lost in it
@@ -235,7 +252,7 @@ FAR_AXES_KEPT = 7  # tuned
 FAR_AXES_AGREEING = 4  # derived: most of those kept
 AGREEING_SD2 = 12.0  # tuned: squared distance within which two far axes agree
 JUMPING_FAR_SHARE = 0.4  # tuned: with fewer far axes the mean stays
-FAR_SHARE_AFTER_JUMP = 0.1  # tuned
+FAR_SHARE_AFTER_JUMP = 0.04  # tuned: just above that of a healthy stream
 DISAGREEING_AXES = 3 * FAR_AXES_KEPT  # tuned: so many sure axes that never agree show a jitter above the preset's
 JITTER_GROWTH = 1.2  # tuned: of the variance, for each further one
 MOST_GROWN_VAR_STRETCH = 1e-5  # bound

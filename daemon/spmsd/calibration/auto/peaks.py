@@ -8,12 +8,14 @@ import numpy as np
 from spmsd._support.arrays import Array, Floats, Ints
 from spmsd._support.compiled import inlined, inner
 from spmsd.calibration.auto import parameters as par
+from spmsd.calibration.auto.coefficients import undo_curvature
 from spmsd.calibration.auto.densities import background_density
 from spmsd.calibration.auto.index import nominal_fwhm
 from spmsd.calibration.auto.large_peaks import describe_cloud, restore_clipped_area, undo_delays, undo_size_shifts
 from spmsd.calibration.auto.neighbours import NEIGHBOUR_SLOTS, forget_neighbours
 from spmsd.calibration.auto.sorting import sort_by
-from spmsd.calibration.prior import NU
+from spmsd.calibration.prior import GAMMA, NU, SHIFT_SLOPES
+from spmsd.spectra.parameters import HUMP_REACH_TH
 
 MODEL_PEAK = np.dtype(
     [
@@ -27,7 +29,7 @@ MODEL_PEAK = np.dtype(
         ("clip_depth", "f8"),  # the logarithm of a clipped peak's width over the expected one
         ("fwhm", "f8"),  # in u
         ("excess", "f8"),  # of a cloud's width
-        ("levers", "f8", (3,)),  # E, -e and -s: by these kappa, lambda and nu make it late
+        ("levers", "f8", (SHIFT_SLOPES,)),  # E, -e, -s and q: it is late by these times the prior's slopes
         ("variance", "f8"),  # of its position, in u
         ("bend_variance", "f8"),  # the part of that which is due to the bending of the whole axis
         ("class_variance", "f8"),  # the part of that which is not due to clouds
@@ -96,6 +98,7 @@ def load_peaks(raw: Array, u: Floats, u_per_x: float, prior: Any, instrument: An
         _describe(peak, raw[order[i]], u_per_x, floor, most_area, prior, instrument)
     if count > 0 and raw[order[0]].width > 0:
         undo_size_shifts(by_position, prior)
+        undo_curvature(by_position, prior)
     _suspect_ringing(by_position)
     _note_shadows(by_position, raw, floor)
     peaks = Peaks(by_position, order[:count], floor, undo_delays(by_position, prior))
@@ -106,7 +109,10 @@ def load_peaks(raw: Array, u: Floats, u_per_x: float, prior: Any, instrument: An
 
 @inlined
 def _usable_by_position(raw: Array, u: Floats, order: Ints) -> tuple[int, float, float]:
-    """Put the peaks that can be ions into `order`. Returns their count, and their smallest and largest area."""
+    """Put the peaks that can be ions into `order`. Returns their count, and their smallest and largest area.
+
+    The largest is not sought in the trigger's noise.
+    """
     count = 0
     ascending = True
     least_area = math.inf
@@ -115,7 +121,8 @@ def _usable_by_position(raw: Array, u: Floats, order: Ints) -> tuple[int, float,
         if raw[place].area > 0 and par.LEAST_U < u[place] < par.MOST_U:
             ascending = ascending and (count == 0 or u[order[count - 1]] <= u[place])
             least_area = min(least_area, raw[place].area)
-            most_area = max(most_area, raw[place].area)
+            if u[place] >= par.TRIGGER_NOISE_U:
+                most_area = max(most_area, raw[place].area)
             order[count] = place
             count += 1
     if not ascending:
@@ -127,7 +134,7 @@ def _usable_by_position(raw: Array, u: Floats, order: Ints) -> tuple[int, float,
 def _clear(peak: Any) -> None:
     peak.vote_count = 0
     peak.line = -1
-    peak.levers[NU] = 0.0
+    peak.levers[NU] = peak.levers[GAMMA] = 0.0
     peak.bend_variance = peak.log_area_variance = peak.clip_depth = peak.excess = peak.crowding = 0.0
     peak.line_chance = peak.known_chance = peak.organic_chance = peak.inorganic_chance = 0.0
     peak.carbon_chance = peak.share_if_no_isotope = peak.name_chance = 0.0
@@ -141,7 +148,7 @@ def _describe(peak: Any, raw: Any, u_per_x: float, floor: float, most_area: floa
     width_ratio = min(raw.width * u_per_x / expected_fwhm, par.WIDEST_PEAK)
     peak.fwhm = expected_fwhm * max(width_ratio, 1.0)
     is_clipped = raw.saturated or (raw.width == 0 and _is_at_ceiling(raw.area, prior))
-    if is_clipped or raw.area == most_area:
+    if (is_clipped or raw.area == most_area) and peak.u >= par.TRIGGER_NOISE_U:
         describe_cloud(peak, expected_fwhm)
     if is_clipped:
         peak.strength = par.SATURATED
@@ -159,7 +166,9 @@ def _describe(peak: Any, raw: Any, u_per_x: float, floor: float, most_area: floa
     if peak.u < par.TRIGGER_NOISE_U:
         peak.background_share = par.SUSPECT_BACKGROUND_SHARE
     lost_in_junk = par.MISS_CHANCE_PER_BACKGROUND * prior.background_share[par.MISS_CHANCE_CLASS]
-    peak.miss_chance = min(par.LEAST_MISS_CHANCE + lost_in_junk, par.MOST_MISS_CHANCE)
+    peak.miss_chance = min(max(par.LEAST_MISS_CHANCE + lost_in_junk, prior.isotope_miss_share), par.MOST_MISS_CHANCE)
+    # Each of two peaks brings half of the variance of their ratio.
+    peak.log_area_variance += 0.5 * prior.isotope_variance
 
 
 @inlined
@@ -193,6 +202,7 @@ def _suspect_ringing(by_position: Array) -> None:
 def _note_shadows(by_position: Array, raw: Array, floor: float) -> None:
     """In a trace, small peaks behind a large one are measured badly, or lost, or no ions at all."""
     loud = 0
+    hump_mz = hump_area = 0.0
     for i in range(len(by_position)):
         peak = by_position[i]
         peak.least_visible = par.LEAST_VISIBLE_FLOORS * floor
@@ -205,7 +215,11 @@ def _note_shadows(by_position: Array, raw: Array, floor: float) -> None:
             continue
         shadow = par.SHADOW_RATIO * by_position[loud].area if loud < i else 0.0
         peak.least_visible = par.LEAST_VISIBLE_TRACE_FLOORS * floor
-        peak.surely_visible = floor + shadow
+        hump = par.HUMP_SHADOW_RATIO * hump_area if peak.measured_u**2 < hump_mz + HUMP_REACH_TH else 0.0
+        if peak.strength == par.SATURATED and par.HUMP_SHADOW_RATIO * peak.area > hump:
+            hump_mz = peak.measured_u**2
+            hump_area = peak.area
+        peak.surely_visible = floor + max(shadow, hump)
         peak.area_noise = par.TRACE_NOISE_FLOORS * floor + shadow
         if peak.area < shadow and by_position[loud].strength == par.SATURATED:
             peak.background_share = max(peak.background_share, par.SUSPECT_BACKGROUND_SHARE)

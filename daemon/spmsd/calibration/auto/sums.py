@@ -50,6 +50,8 @@ def add_to_sums(
     slope = curvature * miss
     slope_squared = slope * weight * miss
     for explanation in explanations:
+        if explanation.chance < par.NEGLIGIBLE_CANDIDATE:
+            continue
         line = lines[explanation.line]
         if is_crowded and line.is_rare:
             organic_chance += explanation.chance if line.has_carbon else 0.0

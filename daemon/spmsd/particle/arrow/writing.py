@@ -68,7 +68,7 @@ def _peak_lists(table: ParticleTable, polarity: int) -> dict[str, Any]:
     own = np.flatnonzero(table.spectrum_of_peak & 1 == polarity)
     offsets = pa.array(np.concatenate([[0], table.spectra["peak_count"][:, polarity].cumsum()]), pa.int32())
     lists = {}
-    for name, column in layout.PEAK_COLUMNS.items():
+    for name, column in layout.ALWAYS_SENT_PEAK_COLUMNS.items():
         values = table.peaks[name][own]
         if isinstance(column, NameColumn):
             values = pa.array(table.ion_names, pa.string()).take(pa.array(values, mask=values < 0))
