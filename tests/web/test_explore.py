@@ -172,7 +172,7 @@ def test_the_real_sea_spray_over_its_traces(exploring, tmp_path):
 
         page.goto(f"{url}?page=particles&index=253")
         settled(page)
-        assert {"Al+", "CN-"} <= labels(page, "#particle-spectrum")
+        assert {"Fe+", "Al+", "CN-"} <= labels(page, "#particle-spectrum")
         trace = [row for row in saved(page, "#particle-spectrum", "CSV") if row["polarity"] == "positive"]
         assert len(trace) > 10_000
         assert float(max(trace, key=lambda row: float(row["signal"]))["mz"]) == pytest.approx(55.9, abs=0.4)

@@ -51,7 +51,8 @@ def calibrate_archive(
         # Early batches wait for more of those before them, while there is most to learn.
         while len(under_way) > (0 if in_turn else min(1 + number // 2, MAX_BATCHES_UNDER_WAY - 1)):
             yield finish_oldest()
-        bodies, sources = [body for (body, _), _ in batch], {source for _, source in batch}
+        bodies = [body for (body, _), _ in batch]
+        sources = {source for _, source in batch}
         axes = {source: gate.found[source] for source in sources & gate.found.keys()}
         if new := sources - learned.keys():
             # A first reading, so that a source's first particles are calibrated as well as its last.
@@ -105,6 +106,7 @@ def _batches(items: Iterable[tuple[Input, str]]) -> Iterator[list[tuple[Input, s
         size_bytes += len(item[0][0])
         if len(batch) == BATCH_PARTICLES or size_bytes >= BATCH_BYTES:
             yield batch
-            batch, size_bytes = [], 0
+            batch = []
+            size_bytes = 0
     if batch:
         yield batch

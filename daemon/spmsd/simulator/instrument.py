@@ -14,8 +14,10 @@ from spmsd.spectra.layout import FWHM_PER_SIGMA
 
 # Shi et al. 2024, eq. S2, in ns.
 AXES = {"pos": {"t0": -714.829468, "k": 1216.546875}, "neg": {"t0": -714.993408, "k": 1209.078735}}
-THRESHOLD_AREA, FULL_SCALE_AREA = 40.0, 70_000.0
-TRACE_SAMPLES, TRACE_FULL_SCALE = 25_000, 8000
+THRESHOLD_AREA = 40.0
+FULL_SCALE_AREA = 70_000.0
+TRACE_SAMPLES = 25_000
+TRACE_FULL_SCALE = 8000
 
 
 class Simulated(NamedTuple):
@@ -57,7 +59,8 @@ class SimulatedInstrument:
         message = {"v": 1, "source": self.source, "run": self.run, "seq": self.seq, "time": time}
         message["size_nm"] = round(kind.size_nm * random.lognormal(0, 0.35), 1)
         self.seq += 1
-        true_mz, true_ions = {}, set()
+        true_mz = {}
+        true_ions = set()
         for polarity, sign, bias_ppm in zip(AXES, "+-", self.bias_ppm, strict=True):
             names, mz, area = self._ions(kind, sign)
             if len(mz) == 0:
@@ -69,7 +72,8 @@ class SimulatedInstrument:
             scatter = self.noise * fwhm_ns * np.hypot(0.14, 1.8 / np.sqrt(area))
             tof = t0 + k * np.sqrt(mz) + random.normal(0, scatter)
             if self.traces:
-                message[polarity], true_mz[polarity] = {"trace": self._trace(tof, area, fwhm_ns), "axis": axis}, mz
+                message[polarity] = {"trace": self._trace(tof, area, fwhm_ns), "axis": axis}
+                true_mz[polarity] = mz
             else:
                 message[polarity], true_mz[polarity] = self._peak_list(tof, area, mz, fwhm_ns, axis)
             true_ions.update(names)
@@ -90,7 +94,8 @@ class SimulatedInstrument:
             if peaks and mz - peaks[-1][0] < self.width * 0.0045 * mz**0.5:
                 other_mz, other_area, other_name = peaks.pop()
                 name = name if area > other_area else other_name
-                mz, area = (mz * area + other_mz * other_area) / (area + other_area), area + other_area
+                mz = (mz * area + other_mz * other_area) / (area + other_area)
+                area += other_area
             peaks.append((mz, area, name))
         peaks = [peak for peak in peaks if peak[1] > THRESHOLD_AREA and peak[0] < 400]
         return [peak[2] for peak in peaks], np.array([peak[0] for peak in peaks]), np.array([peak[1] for peak in peaks])
@@ -98,13 +103,16 @@ class SimulatedInstrument:
     def _peak_list(
         self, tof: Floats, area: Floats, mz: Floats, fwhm_ns: Floats, axis: dict[str, float]
     ) -> tuple[dict[str, Any], Floats]:
-        random, clipped, rings = self.random, area > FULL_SCALE_AREA, area > FULL_SCALE_AREA / 3
+        random = self.random
+        clipped = area > FULL_SCALE_AREA
+        rings = area > FULL_SCALE_AREA / 3
         stray_mz = random.uniform(5, 300, random.poisson(1.5 * self.noise))
         false_tof = [tof[rings] + random.uniform(4, 9) * fwhm_ns[rings], axis["t0"] + axis["k"] * np.sqrt(stray_mz)]
         false_area = [0.004 * area[rings], THRESHOLD_AREA + random.exponential(30, len(stray_mz))]
         tof = np.concatenate([tof + 0.3 * fwhm_ns * clipped, *false_tof])
         area = np.minimum(np.concatenate([area, *false_area]), FULL_SCALE_AREA)
-        order, true_mz = np.argsort(tof), np.concatenate([mz, np.full(len(tof) - len(mz), np.nan)])
+        order = np.argsort(tof)
+        true_mz = np.concatenate([mz, np.full(len(tof) - len(mz), np.nan)])
         return {"tof": tof[order].round(2).tolist(), "area": area[order].round(1).tolist(), "axis": axis}, true_mz[
             order
         ]

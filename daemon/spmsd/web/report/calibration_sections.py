@@ -52,9 +52,7 @@ def mean_spectra(campaign: Campaign) -> Section:
     text = (
         "A peak's height is its mean area, so heights compare across m/z. Labels are the names that the particles "
         "themselves gave a peak; a grey number marks one that they mostly left without. Drag to zoom. A double "
-        "click returns, and another shows the whole range.\n"
-        "Raw m/z, here and below, is worked back from each spectrum's axis. In a trace with very large peaks, it "
-        "includes the correction for them, and so is not quite what was measured."
+        "click returns, and another shows the whole range."
     )
     whole = whole_spectrum_chart("All particles", campaign.calibrated, campaign.preset, _SPECTRUM_POINTS, 520)
     sides = measured_sides(campaign)
