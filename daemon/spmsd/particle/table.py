@@ -57,7 +57,7 @@ class ParticleTable:
             raw_mz = ((x - t0) / k) ** 2
         # A particle that crashed its worker kept its coarse m/z, and release 0.1 stored it without the axis.
         never_moved = (self.spectra["status"] == FAILED) & np.isnan(self.spectra["shift_ppm"])
-        return np.where(never_moved.ravel()[spectrum], mz, raw_mz)
+        return np.asarray(np.where(never_moved.ravel()[spectrum], mz, raw_mz))
 
     def select(self, keep: Bools) -> "ParticleTable":
         """The particles for which `keep` is true."""

@@ -1,5 +1,6 @@
 """Reading the journal's SQLite file: while a daemon writes it or none does, and with no right to write."""
 
+import re
 import sqlite3
 import time
 from collections.abc import Callable
@@ -102,7 +103,9 @@ class JournalFile:
         return _WITHOUT_LOG, changed_ns
 
     def _connect(self, options: str) -> sqlite3.Connection:
-        connection = sqlite3.connect(f"{self.path.absolute().as_uri()}?{options}", uri=True)
+        # SQLite takes no host in a URI, so that of a Windows share goes into the path.
+        uri = re.sub("^file://(?!/)", "file:////", self.path.absolute().as_uri())
+        connection = sqlite3.connect(f"{uri}?{options}", uri=True)
         if options == _WITH_PRIVATE_INDEX:
             connection.execute("PRAGMA locking_mode = EXCLUSIVE")
         return connection
