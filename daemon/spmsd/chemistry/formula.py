@@ -14,7 +14,7 @@ from spmsd_client._support.errors import UserError
 Atoms = tuple[tuple[str, int, int], ...]
 
 ELECTRON_MASS: float = ELECTRON.mass
-_ATOM = re.compile(r"(?:\[(\d{1,3})([A-Z][a-z]?)\]|([A-Z][a-z]?))([1-9]\d{0,2})?")
+_ATOM = re.compile(r"(?:\[(\d{1,3})([A-Z][a-z]?)\]|([A-Z][a-z]?))([1-9]\d*)?")
 _PLAIN = re.compile(f"(?:{_ATOM.pattern})+")
 _NEGLIGIBLE_SHARE = 2e-4
 _MOST_ATOMS = 500
@@ -80,7 +80,7 @@ def parse_atoms(formula: str) -> Atoms:
             key = (labelled or natural, int(number or 0))
             _isotopes(*key)
             counts[key] = counts.get(key, 0) + int(count or 1)
-    except (KeyError, ValueError):
+    except (KeyError, ValueError, molmass.FormulaError):  # In older molmass that is no ValueError.
         raise UserError(f"{formula!r} is not a formula of known elements and isotopes") from None
     if not 0 < sum(counts.values()) <= _MOST_ATOMS:
         raise UserError(f"{formula!r} must have 1 to {_MOST_ATOMS} atoms")
