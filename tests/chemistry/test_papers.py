@@ -30,6 +30,9 @@ SHI_TABLE_1 = {
     "Hg+": {197.967: 0.334, 198.968: 0.565, 199.968: 0.774, 200.970: 0.441, 201.971: 1, 203.973: 0.230},
     "Pb+": {205.974: 0.460, 206.976: 0.422, 207.977: 1},
 }
+# The paper has mercury's earlier abundances (199Hg 16.87 %, 202Hg 29.86 %). Newer molmass has revised ones
+# (16.94 % and 29.74 %), which move that ratio by 0.005.
+RATIO_TOLERANCES = {"Hg+": 0.006}
 SHI_TABLE_S3 = [
     ("Mg+", "C2+", 0.0150, 625.0, 2400), ("Al+", "C2H3+", 0.0419, 1551, 967.5), ("Ca+", "NaOH+", 0.0300, 750.7, 1998),
     ("K+", "C2HN+", 0.0473, 1212, 1237), ("Ti+", "C4+", 0.0521, 1085, 1382), ("V+", "C4H3+", 0.0795, 1558, 962.7),
@@ -74,7 +77,7 @@ def test_shi_table_1_isotope_patterns(name, pattern):
     lines = parse_ion(name).isotopologues()
     for mz, ratio in pattern.items():
         (line,) = [line for line in lines if abs(line.mz - mz) < 0.0015]
-        assert line.ratio == pytest.approx(ratio, abs=0.004)
+        assert line.ratio == pytest.approx(ratio, abs=RATIO_TOLERANCES.get(name, 0.004))
     assert has_trait("isotopes", sorted(pattern, key=pattern.get)[-2:])
 
 
