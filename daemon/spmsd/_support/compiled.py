@@ -16,7 +16,13 @@ from numba.extending import typeof_impl
 _F = TypeVar("_F", bound=Callable[..., Any])
 _KERNEL_SOURCES = ("calibration/**/*.py", "spectra/*.py", "particle/layout.py")
 # Fast maths, but for the promises that there is no NaN and no infinity.
-_OPTIONS = {"error_model": "numpy", "fastmath": {"nsz", "arcp", "contract", "afn", "reassoc"}, "no_cfunc_wrapper": True}
+# No kernel allocates, which spares them all reference counting.
+_OPTIONS = {
+    "_nrt": False,
+    "error_model": "numpy",
+    "fastmath": {"nsz", "arcp", "contract", "afn", "reassoc"},
+    "no_cfunc_wrapper": True,
+}
 
 
 @cache
@@ -57,11 +63,8 @@ def kernel(function: _F) -> _F:
 
 
 def inner(function: _F) -> _F:
-    """A part of a kernel, compiled with it. Called from Python it runs as Python.
-
-    It cannot allocate, which spares it reference counting. So it must not return an array to a kernel itself.
-    """
-    return _part(function, forceinline=False)
+    """A part of a kernel, compiled with it. Called from Python it runs as Python."""
+    return _part(function)
 
 
 def inlined(function: _F) -> _F:
@@ -69,14 +72,25 @@ def inlined(function: _F) -> _F:
     return _part(function, forceinline=True)
 
 
-def _part(function: _F, forceinline: bool) -> _F:
-    return function if numba.config.DISABLE_JIT else cast(_F, _Part(function, forceinline))
+def step(function: _F) -> _F:
+    """The same, but merged into its caller before it is compiled: for a step that calls large parts.
+
+    numba optimises all that a function calls once more for each function above it, which slows the first start.
+    """
+    return _part(function, inline="always")
+
+
+def _part(function: _F, **options: Any) -> _F:
+    return function if numba.config.DISABLE_JIT else cast(_F, _Part(function, options))
 
 
 class _Part:
-    def __init__(self, function: Callable[..., Any], forceinline: bool) -> None:
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
         # An entry from Python to the machine code of every part would double the time to compile.
-        self.compiled = numba.njit(_nrt=False, no_cpython_wrapper=True, forceinline=forceinline, **_OPTIONS)(function)
+        self.compiled = numba.njit(no_cpython_wrapper=True, **options, **_OPTIONS)(function)
+        # numba looks for these two when it merges a part into its caller.
+        self.targetoptions = self.compiled.targetoptions
+        self.py_func = function
         self._interpreted = _interpreted(function)
         update_wrapper(self, function)
 

@@ -93,11 +93,12 @@ class Engine:
         batch, notes = self._calibrate(particles, sources, job)
         axes = [None if axis is _AS_SENT else axis for axis in notes.axes]
         table, messages = self._writer.publish(particles, batch, axes, notes.extras, job.peaks_in_messages)
-        picked = notes.picked
-        peak_lists: list[bytes | None] = [None] * len(particles)
-        for row in {spectrum // 2 for spectrum in picked}:
-            peak_lists[row] = as_peak_list(particles[row], (picked.get(2 * row), picked.get(2 * row + 1)))
         learned = {name: Learned(source.priors.tobytes(), tuple(source.co_added)) for name, source in sources.items()}
+        if not job.for_journal:
+            return Outcome(messages, [], [], table, rejections, learned)
+        peak_lists: list[bytes | None] = [None] * len(particles)
+        for row in {spectrum // 2 for spectrum in notes.picked}:
+            peak_lists[row] = as_peak_list(particles[row], (notes.picked.get(2 * row), notes.picked.get(2 * row + 1)))
         return Outcome(messages, peak_lists, list(map(wire.fingerprint, particles)), table, rejections, learned)
 
     def find_axes(self, search: AxisSearch) -> Axes:

@@ -46,6 +46,8 @@ class Job:
     catch_up_particles: int = 0
     # Without them a job is a fifth quicker. The table has the peaks either way.
     peaks_in_messages: bool = True
+    # Only a journal needs the outcome's peak lists and fingerprints.
+    for_journal: bool = True
 
 
 class Rejection(NamedTuple):

@@ -65,6 +65,7 @@ def calibrate_archive(
             axes,
             0 if in_turn else _CATCH_UP_PARTICLES,
             peaks_in_messages,
+            for_journal=False,
         )
         under_way.append((executor.submit(job), [origin for (_, origin), _ in batch]))
     while under_way:

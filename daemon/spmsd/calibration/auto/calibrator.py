@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spmsd._support.arrays import Array, Floats, Ints
-from spmsd._support.compiled import inner, kernel
+from spmsd._support.compiled import inner, kernel, step
 from spmsd.calibration.auto import learning, measures
 from spmsd.calibration.auto import parameters as par
 from spmsd.calibration.auto.axis_prior import normal_of
@@ -60,56 +60,60 @@ def _calibrate(arrays: Any, batch_arrays: Any, priors: Array, chosen: Ints, axes
     index = IonIndex(*index_arrays)
     room = Room(SweepRoom(*sweep_arrays), SearchRoom(*search_arrays), axes)
     batch = SpectrumBatch(*batch_arrays)
-    return _calibrate_each(index, room, _PeakRoom(*peak_arrays), batch, priors[0], chosen, axes_are_given)
-
-
-@inner
-def _calibrate_each(
-    index: IonIndex,
-    room: Room,
-    peak_room: _PeakRoom,
-    batch: SpectrumBatch,
-    prior: Any,
-    chosen: Ints,
-    axes_are_given: bool,
-) -> float:
+    peak_room = _PeakRoom(*peak_arrays)
+    prior = priors[0]
+    axis = room.axes[-1]
     log_evidence = 0.0
     for number in chosen:
         spectrum = batch.spectra[number]
-        first = batch.first_peak[number]
-        raw = batch.raw[first : first + spectrum.peak_count]
-        results = batch.peaks[first : first + spectrum.peak_count]
+        raw = batch.raw[batch.first_peak[number] : batch.first_peak[number + 1]]
         peaks = _load(raw, spectrum, prior, index.instrument[0], peak_room, axes_are_given)
-        expect_families(prior, index.family_votes, room.sweep.first_votes)
-        shown_metals = batch.shown_metals[number // 2]
-        if number % 2 == 1 and batch.spectra[number - 1].status == CALIBRATED:
-            expect_clusters(index.cluster_families, shown_metals, room.sweep.first_votes)
-        axis = room.axes[-1]
+        _expect(index, prior, batch, number, room.sweep.first_votes)
         _reset(axis)
         if not axes_are_given:
             log_evidence += _find_axis(index, room, prior, peaks, spectrum)
-        for i in range(len(raw)):
-            results[i].ion = -1
-            results[i].ion_confidence = 0.0
         has_axis = len(peaks.order) > 0 and spectrum.status <= AMBIGUOUS
         if has_axis:
             _sweep_for_names(index, room.sweep, peaks, prior, axis, axes_are_given)
-            axis_chance = 1.0 if axes_are_given else spectrum.confidence
-            most = 1.0 if spectrum.status == CALIBRATED else par.MOST_AMBIGUOUS_CONFIDENCE
-            name_peaks(peaks, index.lines, axis.stretch, axis_chance, most, results)
-            note_markers(peaks, index.lines, results, batch.marker_area[number // 2])
-            note_metals(peaks, index.lines, shown_metals)
-            if not axes_are_given:
-                publish_axis(spectrum, axis, peaks.by_position, prior, batch.corrections[first : first + len(raw)])
+        _give_results(batch, number, index.lines, peaks, prior, axis, has_axis, axes_are_given)
+        if has_axis:
             _measure(index, peaks, raw, axis, prior, spectrum, spectrum.status == CALIBRATED and not axes_are_given)
-        for i in range(len(raw)):
-            results[i].mz = max(mz_at(spectrum, raw[i].x), _LEAST_MZ)
         if len(peaks.order) > 0 and not axes_are_given:
             _learn(prior, peaks, axis, spectrum.confidence)
     return log_evidence
 
 
 @inner
+def _expect(index: IonIndex, prior: Any, batch: SpectrumBatch, number: int, first_votes: Floats) -> None:
+    expect_families(prior, index.family_votes, first_votes)
+    is_negative = number % 2 == 1
+    if is_negative and batch.spectra[number - 1].status == CALIBRATED:
+        expect_clusters(index.cluster_families, batch.shown_metals[number // 2], first_votes)
+
+
+@step
+def _give_results(
+    batch: SpectrumBatch, number: int, lines: Array, peaks: Peaks, prior: Any, axis: Any, has_axis: bool, is_given: bool
+) -> None:
+    """Each peak's name and m/z, the particle's markers and, unless the axis is given, the spectrum's coefficients."""
+    spectrum = batch.spectra[number]
+    first = batch.first_peak[number]
+    results = batch.peaks[first : first + spectrum.peak_count]
+    for result in results:
+        result.ion = -1
+        result.ion_confidence = 0.0
+    if has_axis:
+        most = 1.0 if spectrum.status == CALIBRATED else par.MOST_AMBIGUOUS_CONFIDENCE
+        name_peaks(peaks, lines, axis.stretch, 1.0 if is_given else spectrum.confidence, most, results)
+        note_markers(peaks, lines, results, batch.marker_area[number // 2])
+        note_metals(peaks, lines, batch.shown_metals[number // 2])
+        if not is_given:
+            publish_axis(spectrum, axis, peaks.by_position, prior, batch.corrections[first : first + len(results)])
+    for i in range(len(results)):
+        results[i].mz = max(mz_at(spectrum, batch.raw[first + i].x), _LEAST_MZ)
+
+
+@step
 def _load(raw: Array, spectrum: Any, prior: Any, instrument: Any, room: _PeakRoom, axis_is_given: bool) -> Peaks:
     for i in range(len(raw)):
         if axis_is_given:
@@ -125,7 +129,7 @@ def _reset(axis: Any) -> None:
     axis.offset = axis.var_stretch = axis.covariance = axis.var_offset = 0.0
 
 
-@inner
+@step
 def _find_axis(index: IonIndex, room: Room, prior: Any, peaks: Peaks, spectrum: Any) -> float:
     """Set the spectrum's status, confidence and coefficients. Returns its evidence against noise.
 
@@ -150,7 +154,7 @@ def _find_axis(index: IonIndex, room: Room, prior: Any, peaks: Peaks, spectrum: 
     return verdict.log_evidence
 
 
-@inner
+@step
 def _sweep_for_names(
     index: IonIndex, room: SweepRoom, peaks: Peaks, prior: Any, axis: Any, axis_is_given: bool
 ) -> None:

@@ -91,7 +91,7 @@ def _isotope_factor(
     return evidence.for_isotope + evidence.for_other
 
 
-@inner
+@inlined
 def _evidence(
     peaks: Peaks, i: int, j: int, step_th: float, ratio: float, surplus: float, stretch: float, full_context: bool
 ) -> _Evidence:
