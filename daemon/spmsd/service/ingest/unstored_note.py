@@ -5,6 +5,7 @@ knows that particles are missing, and fetches them again or counts them as lost.
 """
 
 import os
+import time
 import zlib
 from contextlib import suppress
 from pathlib import Path
@@ -12,6 +13,8 @@ from pathlib import Path
 import msgspec
 from msgspec import Struct
 
+# Whoever deletes the folder needs a moment, and fails if a file appears in it meanwhile.
+_GONE_FOR_S = 1.0
 FILE_NAME = "unstored.note"
 FORMAT_VERSION = 1
 _SIZE_BYTES = 2**16
@@ -30,6 +33,7 @@ class UnstoredNote:
     def __init__(self, state_dir: Path) -> None:
         self._path = state_dir / FILE_NAME
         self._kept: list[RunEnd] | None = None
+        self._seen_at = time.monotonic()
 
     def read(self) -> list[RunEnd]:
         try:
@@ -43,7 +47,10 @@ class UnstoredNote:
 
     def keep(self, ends: list[RunEnd]) -> None:
         """Call often. If not all fit, those that come last are kept."""
-        if (ends != self._kept or not os.access(self._path, os.F_OK)) and self._write(ends):
+        if os.access(self._path, os.F_OK):
+            self._seen_at = time.monotonic()
+        is_gone = time.monotonic() - self._seen_at > _GONE_FOR_S
+        if (ends != self._kept or is_gone) and self._write(ends):
             self._kept = ends
 
     def _write(self, ends: list[RunEnd]) -> bool:
