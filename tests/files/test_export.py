@@ -63,6 +63,12 @@ def test_misses_go_along_unless_particles_are_selected(folder, tmp_path):
     assert not (tmp_path / "out.jsonl.misses.csv").exists()
 
 
+def test_a_recalibrated_state_folder_keeps_its_misses(folder, tmp_path):
+    run_spmsd("export", folder / "state", "--out", tmp_path / "exported.jsonl")
+    run_spmsd("calibrate", folder / "state", "--workers", 1, "--out", tmp_path / "anew.jsonl")
+    assert (tmp_path / "anew.jsonl.misses.csv").read_text() == (tmp_path / "exported.jsonl.misses.csv").read_text()
+
+
 def test_particles_of_release_0_1_get_the_built_in_types():
     loaded = list(spmsd.load(ROOT / "tests/files/writers/released/run.parquet"))
     assert [p["type"] for p in loaded[:2]] == ["soot", "sea salt"]

@@ -28,6 +28,7 @@ def calibrate(
     from spmsd.files.misses import MissWriter
     from spmsd.files.readers.reading import read_inputs
     from spmsd.files.writers.output import check_not_an_input, check_output, write_results, writes_from_tables
+    from spmsd.store.journal.schema import is_journal
 
     unwind_on_sigterm()
     check_output(out)
@@ -43,6 +44,12 @@ def calibrate(
         inputs = read_inputs(paths, read_options, tally.skip, leave_out=out, on_miss=misses.add)
         batches = calibrated_now(inputs, settings, tally.skip, worker_count, scheduler, peaks_in_messages)
         write_results(out, tally.follow(batches, preset=settings.instrument), provenance, unit_mass)
+        if journals := [path for path in paths if is_journal(path)]:
+            from spmsd.files.exported import stored_misses  # slow to import
+            from spmsd.store.history import Filter
+
+            for miss in stored_misses(journals, Filter(), tally.skip):
+                misses.add(miss)
     line = f"Wrote {out}: {tally}."
     if misses.count:
         hit_rate = tally.particles / (tally.particles + misses.count)

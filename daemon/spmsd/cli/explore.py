@@ -29,7 +29,8 @@ def explore(
 ) -> None:
     """Explore stored particles in a browser, with no daemon."""
     from spmsd.files.calibrated import default_workers
-    from spmsd.files.open_history import is_journal, open_history
+    from spmsd.files.open_history import open_history
+    from spmsd.store.journal.schema import is_journal
     from spmsd.web.explore.routes import history_routes, one_at_a_time
     from spmsd.web.explore.subject import Subject
     from spmsd.web.explore.traces import TraceFinder

@@ -61,7 +61,7 @@ def times_of(start: str | None, end: str | None, times: "TimeReader") -> tuple[f
 def default_state_path(config: Path | None, state_dir: Path | None) -> Path:
     """The state folder for a command that is given no PATH: the daemon's, or else the one that the demo left."""
     from spmsd.config import load_config
-    from spmsd.files.open_history import is_journal
+    from spmsd.store.journal.schema import is_journal
 
     own = load_config(config, state_dir=state_dir).state_path
     demo = own / DEMO_FOLDER

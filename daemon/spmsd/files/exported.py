@@ -7,11 +7,11 @@ from typing import Any
 
 from spmsd.files.calibrated import chosen, stored_results
 from spmsd.files.misses import read_misses
-from spmsd.files.open_history import is_journal
 from spmsd.files.readers.items import OnDamage, ReadOptions
 from spmsd.files.readers.reading import find_inputs
 from spmsd.particle.batches import Results
 from spmsd.store.history import Filter, History
+from spmsd.store.journal.schema import is_journal
 from spmsd_client._support.errors import UserError
 
 

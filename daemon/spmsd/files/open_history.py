@@ -12,7 +12,7 @@ from spmsd.files.readers.reading import find_inputs
 from spmsd.particle.batches import Results
 from spmsd.pipeline.settings import CalibrationSettings
 from spmsd.store.history import History
-from spmsd.store.journal.schema import FILE_NAME
+from spmsd.store.journal.schema import is_journal
 
 
 def open_history(
@@ -28,15 +28,6 @@ def open_history(
         return History(paths[0], on_damage)
     batches = follow(calibrated_anyhow(paths, options, settings, on_damage, workers))
     return History.of_batches(batches, _misses(paths, options, on_damage))
-
-
-def is_journal(path: Path) -> bool:
-    """Or a state folder."""
-    try:
-        return (path / FILE_NAME).is_file() or (path.suffix == ".sqlite" and path.is_file())
-    except PermissionError:
-        # Opening it as one tells who may read it.
-        return True
 
 
 def _misses(paths: Sequence[Path], options: ReadOptions, on_damage: OnDamage) -> Iterator[Sequence[Any]]:

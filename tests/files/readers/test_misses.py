@@ -1,3 +1,7 @@
+import dataclasses
+
+import pytest
+
 from spmsd.files.misses import read_misses, write_misses
 from spmsd.files.readers.items import Miss
 from spmsd.files.readers.reading import read_inputs
@@ -47,3 +51,12 @@ def test_misses_travel_beside_an_output_and_inside_an_archive(tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["out.csv"]
     archive = put(tmp_path / "run.zip", zipped({"a.sem": SEM, "a.pkl": PKL}))
     assert len(list(read_misses([archive], reading_options(), print))) == 2
+
+
+@pytest.mark.parametrize(
+    ("last_line", "count"), [("2,4000,65535,04/03/2021 03:00:15", 2), ("2,4000,65535,04/03/2021 03:00:1", 1)]
+)
+def test_a_growing_list_may_end_without_a_line_end(tmp_path, last_line, count):
+    put(tmp_path, {"b.sem": "1,4000,65535,04/03/2021 03:00:04\n" + last_line})
+    options = dataclasses.replace(reading_options(), growing=True)
+    assert len(list(read_misses([tmp_path], options, print))) == count

@@ -41,9 +41,13 @@ def _read_sem(path: Path, options: ReadOptions, start_byte: int) -> Iterator[Mis
     sizes = options.size_calibration(path)
     hours = RepeatedHours(options.times, lambda: _wall_times(path, options), path.stat().st_mtime)
     ahead_s = None
+    whole_shape = None
     for row, sized in sized_rows(path, start_byte):
-        if options.growing and not row.ended:
+        # TSI leaves the last line without an end. A row ends in a time of fixed length, which shows if it is whole.
+        shape = (len(row.cells), len(row.cells[-1]))
+        if options.growing and not row.ended and shape != whole_shape:
             raise Damaged("its last line is cut short")
+        whole_shape = shape
         try:
             if sized is None:
                 raise ValueError("it is no particle's number, transit count and time")

@@ -109,3 +109,12 @@ def create_or_upgrade(connection: sqlite3.Connection, path: Path) -> None:
     if version < FORMAT_VERSION:
         steps = "".join(_STEPS[version:])
         connection.executescript(f"BEGIN IMMEDIATE; {steps} PRAGMA user_version = {FORMAT_VERSION}; COMMIT;")
+
+
+def is_journal(path: Path) -> bool:
+    """Or a state folder."""
+    try:
+        return (path / FILE_NAME).is_file() or (path.suffix == ".sqlite" and path.is_file())
+    except PermissionError:
+        # Opening it as one tells who may read it.
+        return True

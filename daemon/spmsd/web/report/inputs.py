@@ -9,11 +9,11 @@ from typing import Any
 from spmsd.files.calibrated import calibrated_anyhow, chosen, default_workers
 from spmsd.files.exported import stored_misses
 from spmsd.files.misses import read_misses
-from spmsd.files.open_history import is_journal
 from spmsd.files.readers.items import OnDamage, ReadOptions
 from spmsd.particle.batches import Results
 from spmsd.pipeline.settings import CalibrationSettings
 from spmsd.store.history import Filter, History
+from spmsd.store.journal.schema import is_journal
 
 
 class _TableAlone(Results):
