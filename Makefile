@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: demo install test lint bench soak
+.PHONY: demo install test test-oldest lint bench soak
 
 demo: install
 	$(BIN)/spmsd demo
@@ -12,6 +12,18 @@ install: .venv/installed
 test: .venv/installed-dev
 	$(BIN)/pytest -n 2 -m "not alone"
 	$(BIN)/pytest -m alone
+
+# The tests that touch each library, with every library at the lowest version that pyproject.toml allows.
+OLDEST ?= .venv/oldest
+OLDEST_TESTS := chemistry calibration/test_kernels.py spectra files/writers files/readers/test_instrument_files.py \
+	files/readers/test_time_columns.py store/test_history.py selection/test_language.py notify web/test_report.py \
+	clients/wire pipeline/test_cluster.py service/test_main_path.py service/test_prometheus.py
+test-oldest:
+	$(PYTHON) -m venv --clear $(OLDEST)
+	$(OLDEST)/bin/pip install --quiet uv
+	$(OLDEST)/bin/uv pip compile --quiet --python $(OLDEST) --resolution lowest-direct --extra dask pyproject.toml -o $(OLDEST)/floors.txt
+	$(OLDEST)/bin/uv pip install --quiet --python $(OLDEST) -c $(OLDEST)/floors.txt --editable '.[dev]'
+	NUMBA_CACHE_DIR=$(abspath $(OLDEST))/numba $(OLDEST)/bin/pytest $(addprefix tests/,$(OLDEST_TESTS))
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -29,7 +41,8 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/installed: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --editable .
+	@echo "Installing spmsd and its libraries into .venv. This takes a minute or two."
+	$(BIN)/pip install --editable .
 	touch $@
 
 .venv/installed-dev: pyproject.toml | $(BIN)/python

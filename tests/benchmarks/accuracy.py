@@ -10,7 +10,18 @@ from spmsd.simulator.kinds import invented_kinds
 from tests.calibration.test_axis_finder import ptr_error_ppm
 from tests.checks.test_outside_checks import ambient_figures, run_check
 from tests.clients.test_classifier import purity
-from tests.scoring import VARIATIONS, calibrate_live, calibrate_one, noise_particles, reliability, score, simulate
+from tests.scoring import (
+    VARIATIONS,
+    calibrate_live,
+    calibrate_one,
+    engine,
+    engine_lacking,
+    name_reliability,
+    noise_particles,
+    reliability,
+    score,
+    simulate,
+)
 from tests.support import SHARED
 
 
@@ -29,6 +40,8 @@ def outside():
             ship, organic = purity(Path(folder), "--resolution", resolution)
             yield f"classes at {resolution} resolution: purity {ship:.3f} for ships, {organic:.3f} for organics"
     yield from run_check("real.py").splitlines()
+    for check in ("seaspray", "spikes", "traces hp-spams", "traces atofms", "types"):
+        yield f"names.py {check}: {run_check('names.py', *check.split()).strip()}"
     yield f"real PTR-TOF sum spectrum without an axis: {ptr_error_ppm():.1f} ppm"
 
 
@@ -58,4 +71,22 @@ def confidence():
         yield f"noise {name}: {share:.2%} called calibrated"
 
 
-BENCHMARKS = {function.__name__: function for function in (outside, variations, confidence)}
+def names():
+    edges = [0.5, 0.667, 0.8, 0.95, 1.001]
+    truths = simulate(SimulatedInstrument(5, invented_kinds(np.random.default_rng(5), 40), gain=0.3, noise=1.5), 5000)
+    classes = name_reliability(calibrate_live([truth.message for truth in truths]), truths, edges)
+    for low, (count, given, right) in zip(edges, classes, strict=False):
+        yield f"invented kinds, ion confidence from {low}: {count} names, given {given:.3f}, right {right:.3f}"
+    truths = simulate(SimulatedInstrument(2, width=1 / 0.7, noise=1.8 * 0.7), 20_000)
+    figures = score(calibrate_live([truth.message for truth in truths]), truths)
+    yield f"0.7 of the resolution, 1.8 times the timing noise: {listed(figures)}"
+    instrument = SimulatedInstrument(1)
+    truths = simulate(instrument, 3000)
+    engines = [engine(), *(engine_lacking(1 / 3, instrument, seed) for seed in range(5))]
+    errors = (score(calibrate_live([t.message for t in truths], using=one), truths)["median_ppm"] for one in engines)
+    yield "median ppm with the whole library, then without a third of the signal: " + " ".join(
+        map("{:.0f}".format, errors)
+    )
+
+
+BENCHMARKS = {function.__name__: function for function in (outside, variations, confidence, names)}

@@ -13,7 +13,7 @@ def test_spellings_of_one_ion_agree():
     assert [line.name for line in parse_ion("Na2Cl+").isotopologues()] == ["Na2Cl+", "Na2[37Cl]+"]
 
 
-@pytest.mark.parametrize("name", ["V", "Xx+", "[99K]+", "+", "v+", "C(+", "V+-", "C999+"])
+@pytest.mark.parametrize("name", ["V", "Xx+", "[99K]+", "+", "v+", "C(+", "V+-", "C999+", "C1000+", "(C)1000+"])
 def test_a_bad_marker_is_named(name):
     with pytest.raises(UserError, match="markers"):
         CalibrationSettings(markers=(name,)).load_library()

@@ -75,7 +75,7 @@ def test_the_demo_runs_from_a_wheel_and_from_git_without_a_home(tmp_path):
             line = demo.stdout.readline()
             assert line, said
             said += line
-        for path in ("", "app.js", "plotly.js", "api/overview", "readyz"):
+        for path in ("", "live/app.js", "plotly.js", "api/overview", "readyz"):
             assert http_get(urljoin(url[0], path))[0] == 200
         said += demo.stdout.read()
     run("chmod", "-R", "u+w", environment)
