@@ -100,10 +100,10 @@ CARBON_13_STEP_TH = 1.00335  # derived
 
 POOLED_MASSES = 300  # bound
 POOLED_MEMORY = 100.0  # tuned: in peaks
-FEWEST_POOLED = 5.0  # tuned
-OTHER_LINE_WEAR = 0.5  # tuned: how far a peak of another line lowers the count
+FEWEST_POOLED = 15.0  # tuned: fewer heavy organics agree by chance
+OTHER_LINE_WEAR = 1.0  # tuned: how far a peak of another line lowers the count
 POOLED_DOUBT_SD = 2.0  # tuned: standard errors that are taken off the mean miss
-MOST_POOLED_SPREAD = 2.5  # tuned: one ion's peaks have a variance of about 1.4 in this unit
+MOST_POOLED_SPREAD = 2.0  # tuned: one ion's peaks have a variance of about 1.4 in this unit
 SUSPECT_MISS_SD = 0.8  # tuned: in a peak's scatter; real ions on an ATOFMS stay below this
 CLEAR_MISS_SD = 1.5  # tuned
 RECURRING_BOOST = (
