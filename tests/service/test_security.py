@@ -106,8 +106,9 @@ def test_a_page_of_another_site_reaches_nothing(station):
     request = wire.encode({"op": "forget_source", "source": "ship-1"})
     for padding in (300, 301):
         body = b"\x01" * padding + bytes([len(request) + 1, 0]) + request
-        with closing(http.client.HTTPConnection(station.query.removeprefix("tcp://"), timeout=2)) as post:
+        post = http.client.HTTPConnection(station.query.removeprefix("tcp://"), timeout=2)
+        # The daemon may hang up before the body is sent, or after.
+        with closing(post), pytest.raises((OSError, http.client.HTTPException)):
             post.request("POST", "/", body, {"Content-Type": "text/plain"})
-            with pytest.raises((OSError, http.client.HTTPException)):
-                post.getresponse()
+            post.getresponse()
     assert "ship-1" in station.ask("status")["sources"]
