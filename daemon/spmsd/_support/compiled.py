@@ -13,8 +13,10 @@ import numpy as np
 import platformdirs
 from numba.extending import typeof_impl
 
+from spmsd._support.part_compiler import part_compiler
+
 _F = TypeVar("_F", bound=Callable[..., Any])
-_KERNEL_SOURCES = ("calibration/**/*.py", "spectra/*.py", "particle/layout.py")
+_KERNEL_SOURCES = ("calibration/**/*.py", "spectra/*.py", "particle/layout.py", "_support/*compile*.py")
 # Fast maths, but for the promises that there is no NaN and no infinity.
 # No kernel allocates, which spares them all reference counting.
 _OPTIONS = {
@@ -26,9 +28,9 @@ _OPTIONS = {
 
 
 @cache
-def _cache_folder() -> str | None:
+def cache_folder() -> str | None:
     # numba notices a change only in a kernel's own file, not in those it calls, so the folder is named for them all.
-    digest = hashlib.sha256(Path(__file__).read_bytes())
+    digest = hashlib.sha256()
     for pattern in _KERNEL_SOURCES:
         for path in sorted(Path(__file__).parents[1].glob(pattern)):
             digest.update(path.read_bytes())
@@ -53,7 +55,7 @@ def kernel(function: _F) -> _F:
     """Compile on first use. Without a writable cache folder that happens at every start."""
     if numba.config.DISABLE_JIT:
         return _interpreted(function)
-    folder = _cache_folder()
+    folder = cache_folder()
     callers_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder or ""
     try:
@@ -72,14 +74,6 @@ def inlined(function: _F) -> _F:
     return _part(function, forceinline=True)
 
 
-def step(function: _F) -> _F:
-    """The same, but merged into its caller before it is compiled: for a step that calls large parts.
-
-    numba optimises all that a function calls once more for each function above it, which slows the first start.
-    """
-    return _part(function, inline="always")
-
-
 def _part(function: _F, **options: Any) -> _F:
     return function if numba.config.DISABLE_JIT else cast(_F, _Part(function, options))
 
@@ -87,10 +81,8 @@ def _part(function: _F, **options: Any) -> _F:
 class _Part:
     def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
         # An entry from Python to the machine code of every part would double the time to compile.
-        self.compiled = numba.njit(no_cpython_wrapper=True, **options, **_OPTIONS)(function)
-        # numba looks for these two when it merges a part into its caller.
-        self.targetoptions = self.compiled.targetoptions
-        self.py_func = function
+        compiling = numba.njit(no_cpython_wrapper=True, pipeline_class=part_compiler(), **options, **_OPTIONS)
+        self.compiled = compiling(function)
         self._interpreted = _interpreted(function)
         update_wrapper(self, function)
 

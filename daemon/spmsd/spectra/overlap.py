@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spmsd._support.arrays import Array, Floats
-from spmsd._support.compiled import inner, step
+from spmsd._support.compiled import inner
 from spmsd.spectra import parameters as par
 from spmsd.spectra.baseline import median_of_few
 from spmsd.spectra.layout import AREA_PER_HEIGHT_AND_FWHM, FWHM_PER_SIGMA
@@ -94,7 +94,7 @@ def _width_scale(found: Array, noise: Floats, fwhm: Floats, ratios: Floats) -> f
     return float(ratios[(count - 1) // 2])
 
 
-@step
+@inner
 def _refit(group: Array, spare: Array, signal: Array, noise: float, width: float, room: FitRoom) -> int:
     """Returns how many peaks are added, in `spare`."""
     first = group[0].first
@@ -114,7 +114,7 @@ def _refit(group: Array, spare: Array, signal: Array, noise: float, width: float
     return max(kept - len(group), 0)
 
 
-@step
+@inner
 def _best_parts(data: Array, group: Array, most: int, noise: float, width: float, room: FitRoom) -> int:
     """Add parts while the fit gets clearly better. Returns how many are kept, or 0 if the peaks stay as found."""
     parts = len(group)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spmsd._support.arrays import Array, Floats, Ints
-from spmsd._support.compiled import inner, kernel, step
+from spmsd._support.compiled import inner, kernel
 from spmsd.calibration.auto import learning, measures
 from spmsd.calibration.auto import parameters as par
 from spmsd.calibration.auto.axis_prior import normal_of
@@ -91,7 +91,7 @@ def _expect(index: IonIndex, prior: Any, batch: SpectrumBatch, number: int, firs
         expect_clusters(index.cluster_families, batch.shown_metals[number // 2], first_votes)
 
 
-@step
+@inner
 def _give_results(
     batch: SpectrumBatch, number: int, lines: Array, peaks: Peaks, prior: Any, axis: Any, has_axis: bool, is_given: bool
 ) -> None:
@@ -113,7 +113,7 @@ def _give_results(
         results[i].mz = max(mz_at(spectrum, batch.raw[first + i].x), _LEAST_MZ)
 
 
-@step
+@inner
 def _load(raw: Array, spectrum: Any, prior: Any, instrument: Any, room: _PeakRoom, axis_is_given: bool) -> Peaks:
     for i in range(len(raw)):
         if axis_is_given:
@@ -129,7 +129,7 @@ def _reset(axis: Any) -> None:
     axis.offset = axis.var_stretch = axis.covariance = axis.var_offset = 0.0
 
 
-@step
+@inner
 def _find_axis(index: IonIndex, room: Room, prior: Any, peaks: Peaks, spectrum: Any) -> float:
     """Set the spectrum's status, confidence and coefficients. Returns its evidence against noise.
 
@@ -154,7 +154,7 @@ def _find_axis(index: IonIndex, room: Room, prior: Any, peaks: Peaks, spectrum: 
     return verdict.log_evidence
 
 
-@step
+@inner
 def _sweep_for_names(
     index: IonIndex, room: SweepRoom, peaks: Peaks, prior: Any, axis: Any, axis_is_given: bool
 ) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from spmsd._support.compiled import inner, step
+from spmsd._support.compiled import inner
 from spmsd.calibration.auto import parameters as par
 from spmsd.calibration.auto.axis_prior import (
     AxisNormal,
@@ -59,7 +59,7 @@ def distance_u(axis: Any, stretch: float, offset: float) -> float:
     return math.hypot(change * axis.mean_u + offset - axis.offset, par.SPREAD_WEIGHT * change * axis.spread_u)
 
 
-@step
+@inner
 def climb(
     index: IonIndex, room: SweepRoom, peaks: Peaks, prior: Any, axis: Any, cell: float, expected: AxisPrior
 ) -> None:
@@ -82,7 +82,7 @@ def climb(
     axis.bent_odds = _bent_odds(peaks)
 
 
-@step
+@inner
 def settle(
     index: IonIndex, room: SweepRoom, peaks: Peaks, prior: Any, axis: Any, expected: AxisPrior, was_swept: bool
 ) -> None:

@@ -1,14 +1,11 @@
 """A worker process: jobs in, outcomes out, over the socket whose descriptor is its first argument."""
 
-import fcntl
 import gc
 import signal
 import socket
 import sys
 import traceback
-from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 
 from spmsd.pipeline.jobs import Job
 from spmsd.service.child import end_with_parent
@@ -28,15 +25,14 @@ def main(descriptor: int, parent_pid: int, number: int) -> None:
 
 def _serve(channel: socket.socket, number: int) -> None:
     request = receive(channel)
-    from spmsd.pipeline.engine import Engine  # late, so that the daemon's send does not wait for numba
+    # Late, so that the daemon's send does not wait for numba.
+    from spmsd.pipeline.engine import Engine
+    from spmsd.service.workers.warm_up import warm_up
 
     while True:
         if isinstance(request, Setup):
             engine = Engine(*request.unpack())
-            # Workers start on different kernels and then find each other's in the cache: half the first start.
-            steps = [engine.warm_up_calibration, engine.warm_up_picking]
-            for step in steps[:: -1 if number % 2 else 1]:
-                _one_at_a_time(step, request.lock_folder)
+            warm_up(engine, number, request.lock_folder)
             gc.collect()
             gc.freeze()
             gc.set_threshold(100_000)
@@ -48,13 +44,6 @@ def _serve(channel: socket.socket, number: int) -> None:
                 answer = Crashed(traceback.format_exc())  # type: ignore[assignment]
             send(channel, answer)
         request = receive(channel)
-
-
-def _one_at_a_time(step: Callable[[], None], folder: Path) -> None:
-    with suppress(OSError), (folder / f"{step.__name__}.lock").open("ab") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        return step()
-    return step()
 
 
 if __name__ == "__main__":
