@@ -47,15 +47,20 @@ EVERY_KEY = {
 }
 
 
-@cache
-def outcome():
-    odd = [
+def odd_particles():
+    return [
         particle(30, pos={"mz": [], "area": []}, meta={1: b"\xff"}),
         particle(31, neg=None, size_nm=None),
         particle(32, pos=None, neg=None),
         particle(33, pos={"trace": [0, 0, 1, 9, 1, 0, 0], "axis": {"t0": -100.0, "k": 20.0}}),
+        particle(34, pos={"tof": [4.8, 6.2], "area": [5, 6], "axis": {"t0": 0.0, "k": 1.0}}),
+        particle(35, pos={"mz": [23, 39, 56], "area": [5, 6, 7]}),
     ]
-    return engine().process(Job(list(map(wire.encode, [*map(particle, range(30)), *odd]))))
+
+
+@cache
+def outcome():
+    return engine().process(Job(list(map(wire.encode, [*map(particle, range(30)), *odd_particles()]))))
 
 
 def released_bodies():

@@ -37,12 +37,12 @@ def calibrate(
     settings = loaded.calibration
     read_options = reading_options(reading, loaded.reading, cal, find_axis=settings.find_axis)
     provenance = settings.provenance() | {"timezone": read_options.settings.timezone}
-    peaks_in_messages = unit_mass or not writes_from_tables(out)
+    with_messages = unit_mass or not writes_from_tables(out)
     worker_count = loaded.workers or default_workers(paths)
     tally = Tally()
     with MissWriter(out) as misses:
         inputs = read_inputs(paths, read_options, tally.skip, leave_out=out, on_miss=misses.add)
-        batches = calibrated_now(inputs, settings, tally.skip, worker_count, scheduler, peaks_in_messages)
+        batches = calibrated_now(inputs, settings, tally.skip, worker_count, scheduler, with_messages)
         write_results(out, tally.follow(batches, preset=settings.instrument), provenance, unit_mass)
         if journals := [path for path in paths if is_journal(path)]:
             from spmsd.files.exported import stored_misses  # slow to import

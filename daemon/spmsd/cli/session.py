@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from spmsd.files.readers.settings import ReadingSettings
     from spmsd.particle.batches import Results
 
+# The preset is checked on this many first batches, and from then on in one of this many.
+_CHECKED_EVERY = 10
 _SHOWN_SKIPS = 200
 _AS_NAMED = "as named"
 _PIPE_PROGRESS_EVERY_S = 5.0
@@ -154,9 +156,9 @@ class Tally:
         said_at_s = time.monotonic()
         with Progress(*columns, console=console, transient=True, disable=not is_live, refresh_per_second=4) as progress:
             task = progress.add_task("Starting (the first time, this compiles for about a minute)", total=None)
-            for batch in batches:
+            for number, batch in enumerate(batches):
                 self._count(batch)
-                if check:
+                if check and (number < _CHECKED_EVERY or number % _CHECKED_EVERY == 0):
                     check.add(batch.table)
                 progress.update(task, description=str(self))
                 if not is_live and time.monotonic() - said_at_s > _PIPE_PROGRESS_EVERY_S:

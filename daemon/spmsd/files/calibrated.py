@@ -18,7 +18,7 @@ from spmsd.files.readers.reading import OnDamage, find_inputs, read_inputs
 from spmsd.files.stored_messages import holds_results, message_results
 from spmsd.files.writers.output import about_path
 from spmsd.particle import ParticleTable, PublishedParticle
-from spmsd.particle.batches import LazyResults, Results
+from spmsd.particle.batches import LazyResults, Results, TableResults
 from spmsd.pipeline.executors import open_executor, usable_cores
 from spmsd.pipeline.offline import MAX_BATCHES_UNDER_WAY, calibrate_archive
 from spmsd.pipeline.settings import CalibrationSettings
@@ -41,11 +41,14 @@ def calibrated_now(
     on_damage: OnDamage,
     workers: int = 1,
     scheduler: str | None = None,
-    peaks_in_messages: bool = True,
+    with_messages: bool = True,
 ) -> Iterator[Results]:
     with open_executor(settings, workers, scheduler) as executor:
-        for outcome in calibrate_archive(inputs, settings, executor, on_damage, peaks_in_messages):
-            yield Results(outcome.messages, outcome.table, peaks_in_messages)
+        for outcome in calibrate_archive(inputs, settings, executor, on_damage, with_messages):
+            if outcome.remainder is None:
+                yield Results(outcome.messages, outcome.table)
+            else:
+                yield TableResults(outcome.table, outcome.remainder)
 
 
 def _from_journal(path: Path, on_damage: OnDamage) -> Iterator[Results]:
@@ -132,7 +135,7 @@ def chosen(batches: Iterable[Results], where: Selection | None, types: Types | N
 
 class _Retyped(LazyResults):
     def __init__(self, stored: Results, table: ParticleTable) -> None:
-        super().__init__(table, stored.has_peaks)
+        super().__init__(table)
         self._stored = stored
 
     def make_particles(self) -> list[PublishedParticle]:

@@ -9,6 +9,7 @@ from typing import Any
 from spmsd._support.arrays import Bools
 from spmsd.particle.definition import PublishedParticle, decode_published
 from spmsd.particle.table import ParticleTable
+from spmsd.particle.to_messages import Remainder, particles_of
 from spmsd_client import wire
 from spmsd_client._support.errors import UserError
 
@@ -32,10 +33,8 @@ def checked_table(messages: Sequence[Mapping[str, Any]]) -> ParticleTable:
 class Results:
     """A batch of published particles. Each form is made when it is first asked for."""
 
-    def __init__(self, bodies: list[bytes], table: ParticleTable | None = None, has_peaks: bool = True) -> None:
-        """Without `has_peaks`, only the table has the peaks."""
+    def __init__(self, bodies: list[bytes], table: ParticleTable | None = None) -> None:
         self.bodies = bodies
-        self.has_peaks = has_peaks
         if table is not None:
             self.table = table
 
@@ -66,15 +65,14 @@ class Results:
         return self if keep.all() else self.part(keep)
 
     def part(self, keep: Bools) -> "Results":
-        return Results(list(itertools.compress(self.bodies, keep)), self.table.select(keep), self.has_peaks)
+        return Results(list(itertools.compress(self.bodies, keep)), self.table.select(keep))
 
 
 class LazyResults(Results, ABC):
     """Makes its messages only if they are asked for. An analysis needs the table alone, which is many times quicker."""
 
-    def __init__(self, table: ParticleTable, has_peaks: bool = True) -> None:
+    def __init__(self, table: ParticleTable) -> None:
         self.table = table
-        self.has_peaks = has_peaks
 
     def __len__(self) -> int:
         return len(self.table)
@@ -89,3 +87,14 @@ class LazyResults(Results, ABC):
     @cached_property
     def bodies(self) -> list[bytes]:  # type: ignore[override]
         return list(map(wire.encode, self.particles))
+
+
+class TableResults(LazyResults):
+    """As an engine leaves them when it is not asked for messages."""
+
+    def __init__(self, table: ParticleTable, remainder: Remainder) -> None:
+        super().__init__(table)
+        self.remainder = remainder
+
+    def make_particles(self) -> list[PublishedParticle]:
+        return particles_of(self.table, self.remainder)

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from spmsd._support.arrays import Array
+from spmsd._support.arrays import Array, Bools
 
 # By field, the texts that its indexes point into.
 Names = dict[str, Sequence[str]]
@@ -73,7 +74,8 @@ class PartsColumn(Column):
     """A list or a map of a few numbers, with a record field for each."""
 
     parts: tuple[str, ...] = ()
-    blanks: tuple[float, ...] = ()
+    blanks: tuple[float, ...] = ()  # for a message that has none
+    struct: type | None = None  # for a map
 
     def record_fields(self, name: str) -> list[RecordField]:
         return [RecordField(part, self.dtype, blank) for part, blank in zip(self.parts, self.blanks, strict=True)]
@@ -84,8 +86,17 @@ class PartsColumn(Column):
             records[part] = column
 
     def load(self, records: Array, name: str, names: Names) -> list[Any]:
-        rows = zip(*(records[part].tolist() for part in self.parts), strict=True)
-        return [row if row[-1] == row[-1] else None for row in rows]
+        parts = [records[part].tolist() for part in self.parts]
+        values: list[Any] = list(map(self.struct, *parts) if self.struct else zip(*parts, strict=True))
+        for row in np.flatnonzero(~self.is_given(records)).tolist():
+            values[row] = None
+        return values
+
+    def is_given(self, records: Array) -> Bools:
+        if math.isnan(self.blanks[-1]):
+            return np.asarray(~np.isnan(records[self.parts[-1]]))
+        differs = [records[part] != blank for part, blank in zip(self.parts, self.blanks, strict=True)]
+        return np.asarray(reduce(np.logical_or, differs))
 
     def _numbers(self, value: Any) -> Any:
         if value is None:

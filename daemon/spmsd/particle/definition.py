@@ -33,7 +33,7 @@ class PublishedSpectrum(Struct, gc=False, omit_defaults=True):
     ion_confidence: Annotated[list[float] | None, PerPeak(AlwaysColumn(blank=0.0))] = None
     reason: str | None = None
     # Coarse m/z = ((x - t0) / k)^2. Where coarse m/z was sent there is none, and x is its root.
-    axis: Annotated[Axis | None, PartsColumn(parts=("t0", "k"), blanks=(0.0, 1.0))] = None
+    axis: Annotated[Axis | None, PartsColumn(parts=("t0", "k"), blanks=(0.0, 1.0), struct=Axis)] = None
     # How much too high the coarse axis reads at SHIFT_AT_MZ.
     shift_ppm: Annotated[float | None, Column()] = None
     # The typical distance of the fitted peaks from their ions.

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from msgspec import Struct
 
@@ -11,10 +11,21 @@ from spmsd.particle import layout
 from spmsd.particle.columns import Names
 from spmsd.particle.definition import PublishedParticle, PublishedSpectrum
 from spmsd.particle.table import ParticleTable
+from spmsd_client.wire.limits import VERSION
 
 _S = TypeVar("_S", bound=Struct)
 # By field, a value for each particle or each spectrum.
 Fields = Mapping[str, Iterable[Any]]
+# Further fields of those that have any, by their number.
+Extras = dict[int, dict[str, Any]]
+
+
+class Remainder(NamedTuple):
+    """What the messages of a table's particles have that the table lacks."""
+
+    method: str
+    of_particles: Extras
+    of_spectra: Extras  # numbered as in `table.spectra.ravel()`
 
 
 def structs_of(struct: type[_S], fields: Fields) -> list[_S]:
@@ -29,42 +40,40 @@ def _defaults(struct: type[Struct]) -> Fields:
     return {name: itertools.repeat(default) for name, default in pairs}
 
 
-def particles_of(
-    table: ParticleTable, particle_fields: Fields, spectrum_fields: Fields, with_peaks: bool = True
-) -> list[PublishedParticle]:
-    """The table's particles. The given fields are those that it lacks; absent spectra count among their rows."""
+def particles_of(table: ParticleTable, remainder: Remainder) -> list[PublishedParticle]:
     names: Names = {"ion": table.ion_names, "type": table.type_names}
-    spectra = _spectra_of(table, names, spectrum_fields, with_peaks)
+    spectra = _spectra_of(table, names, remainder)
     fields: dict[str, Iterable[Any]] = {
+        "v": itertools.repeat(VERSION),
         "source": table.sources,
         "run": table.runs,
         "markers": _markers_of(table),
         "pos": spectra[0::2],
         "neg": spectra[1::2],
-        **particle_fields,
     }
     for name, column in layout.PARTICLE_COLUMNS.items():
-        if name not in fields:
-            fields[name] = column.load(table.particles, name, names)
-    return structs_of(PublishedParticle, fields)
+        fields[name] = column.load(table.particles, name, names)
+    return _with_extras(structs_of(PublishedParticle, fields), remainder.of_particles)
 
 
-def _spectra_of(
-    table: ParticleTable, names: Names, given: Fields, with_peaks: bool
-) -> Sequence[PublishedSpectrum | None]:
+def _spectra_of(table: ParticleTable, names: Names, remainder: Remainder) -> Sequence[PublishedSpectrum | None]:
     records = table.spectra.ravel()
-    fields = dict(given)
+    fields: dict[str, Iterable[Any]] = {"method": itertools.repeat(remainder.method)}
     for name, column in layout.SPECTRUM_COLUMNS.items():
-        if name not in fields:
-            fields[name] = column.load(records, name, names)
-    if with_peaks:
-        bounds = itertools.accumulate(records["peak_count"].tolist(), initial=0)
-        spans = list(itertools.starmap(slice, itertools.pairwise(bounds)))
-        for name, column in layout.ALWAYS_SENT_PEAK_COLUMNS.items():
-            fields[name] = map(column.load(table.peaks, name, names).__getitem__, spans)
-    else:
-        fields |= dict.fromkeys(layout.ALWAYS_SENT_PEAK_COLUMNS, itertools.repeat(()))
-    return [spectrum if spectrum.status else None for spectrum in structs_of(PublishedSpectrum, fields)]
+        fields[name] = column.load(records, name, names)
+    bounds = itertools.accumulate(records["peak_count"].tolist(), initial=0)
+    spans = list(itertools.starmap(slice, itertools.pairwise(bounds)))
+    for name, column in layout.ALWAYS_SENT_PEAK_COLUMNS.items():
+        fields[name] = map(column.load(table.peaks, name, names).__getitem__, spans)
+    spectra = _with_extras(structs_of(PublishedSpectrum, fields), remainder.of_spectra)
+    return [spectrum if spectrum.status else None for spectrum in spectra]
+
+
+def _with_extras(structs: list[_S], extras: Extras) -> list[_S]:
+    for number, fields in extras.items():
+        for name, value in fields.items():
+            setattr(structs[number], name, value)
+    return structs
 
 
 def _markers_of(table: ParticleTable) -> list[dict[str, float]]:

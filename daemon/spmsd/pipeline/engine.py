@@ -4,6 +4,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from spmsd._support.arrays import Array
@@ -15,10 +16,11 @@ from spmsd.calibration.prior import PRIOR, new_prior
 from spmsd.chemistry.library import Library
 from spmsd.particle import ABSENT, CALIBRATED, FAILED
 from spmsd.particle.instruments import PRESETS
+from spmsd.particle.to_messages import Extras, particles_of
 from spmsd.pipeline import co_adding
 from spmsd.pipeline.gather import gather
 from spmsd.pipeline.jobs import Axes, AxisSearch, Job, Learned, Outcome, Rejection
-from spmsd.pipeline.outbound import MessageWriter
+from spmsd.pipeline.outbound import Tabulator
 from spmsd.pipeline.peak_lists import as_peak_list, peak_shapes
 from spmsd.pipeline.published_methods import PublishedMethod
 from spmsd.pipeline.settings import CalibrationSettings
@@ -31,6 +33,7 @@ _NO_AXIS = "no axis was sent or configured, and none could be found in the data"
 _AS_SENT = Axis(0.0, 1.0)
 # A short memory lets the mean axis catch up with any drift since it was learned.
 _CATCH_UP_MEMORY = 4
+_encode = msgspec.msgpack.Encoder().encode
 
 
 class _Source:
@@ -51,7 +54,7 @@ class _Notes:
 
     axes: list[Axis | None]  # the coarse ones
     picked: dict[int, Array] = field(default_factory=dict)  # a trace's peaks
-    extras: dict[int, dict[str, Any]] = field(default_factory=dict)  # further fields of the message
+    extras: Extras = field(default_factory=dict)  # further fields of the message
     at_whole_masses: list[int] = field(default_factory=list)
 
 
@@ -66,7 +69,7 @@ class Engine:
         self._calibrators = [Calibrator(index) for index in indexes]
         self._published_method = None if settings.method == "auto" else PublishedMethod(settings, library)
         self._traces = TraceReader(self._preset)
-        self._writer = MessageWriter(settings, self.ion_names, self.marker_names)
+        self._tabulator = Tabulator(settings, self.ion_names, self.marker_names)
         self._configured_axes = [axis and Axis(axis.t0, axis.k) for axis in (settings.axis.pos, settings.axis.neg)]
         self._unlearned = Learned(new_prior(self._preset).tobytes() * 2)
 
@@ -91,9 +94,11 @@ class Engine:
         if job.catch_up_particles:
             self._catch_up(particles[: job.catch_up_particles], sources, job)
         batch, notes = self._calibrate(particles, sources, job)
-        axes = [None if axis is _AS_SENT else axis for axis in notes.axes]
-        table, messages = self._writer.publish(particles, batch, axes, notes.extras, job.peaks_in_messages)
+        table, remainder = self._tabulator.tabulate(particles, batch, notes.extras)
         learned = {name: Learned(source.priors.tobytes(), tuple(source.co_added)) for name, source in sources.items()}
+        if not job.with_messages:
+            return Outcome([], [], [], table, rejections, learned, remainder)
+        messages = list(map(_encode, particles_of(table, remainder)))
         if not job.for_journal:
             return Outcome(messages, [], [], table, rejections, learned)
         peak_lists: list[bytes | None] = [None] * len(particles)
@@ -153,6 +158,9 @@ class Engine:
             if not self._published_method:
                 notes.picked[number] = batch.corrected(number)
             notes.extras.setdefault(number, {}).update(peak_shapes(batch, number))
+        # A table takes this axis for none.
+        for number in [n for n, axis in enumerate(notes.axes) if axis is not _AS_SENT and axis == _AS_SENT]:
+            notes.extras.setdefault(number, {})["axis"] = notes.axes[number]
         return batch, notes
 
     def _sort_out(

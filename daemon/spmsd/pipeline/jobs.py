@@ -9,6 +9,7 @@ from spmsd._support.arrays import Array
 from spmsd.calibration.merging import merge_priors
 from spmsd.calibration.prior import PRIOR
 from spmsd.particle import ParticleTable
+from spmsd.particle.to_messages import Remainder
 from spmsd_client.wire import Axis
 
 # Positive, negative.
@@ -44,8 +45,8 @@ class Job:
     found_axes: dict[str, Axes] = field(default_factory=dict)
     # Particles to calibrate once beforehand, for a job whose `learned` is from far back in the stream.
     catch_up_particles: int = 0
-    # Without them a job is a fifth quicker. The table has the peaks either way.
-    peaks_in_messages: bool = True
+    # Without them a job is a fifth quicker, and its outcome has a remainder in their place.
+    with_messages: bool = True
     # Only a journal needs the outcome's peak lists and fingerprints.
     for_journal: bool = True
 
@@ -58,7 +59,7 @@ class Rejection(NamedTuple):
 
 @dataclass
 class Outcome:
-    """All but the last two have a row for each body that was not rejected."""
+    """The first four have a row for each body that was not rejected."""
 
     messages: list[bytes]  # as published, but for the daemon's numbering
     peak_lists: list[bytes | None]  # the input with its traces replaced by their peaks; None if it had no trace
@@ -66,6 +67,7 @@ class Outcome:
     table: ParticleTable
     rejections: list[Rejection]
     learned: dict[str, Learned]
+    remainder: Remainder | None = None
 
 
 @dataclass

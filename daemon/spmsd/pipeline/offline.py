@@ -30,7 +30,7 @@ def calibrate_archive(
     settings: CalibrationSettings,
     executor: Executor,
     on_rejected: Callable[[str, str], None],
-    peaks_in_messages: bool = True,
+    with_messages: bool = True,
 ) -> Iterator[Outcome]:
     """Outcomes in order. `on_rejected` gets the origin of each bad particle and what is wrong with it."""
     gate: AxisGate[tuple[Input, str]] = AxisGate(settings, _FIRST_SEARCH_AT)
@@ -64,7 +64,7 @@ def calibrate_archive(
             {source: learned[source] for source in sources & learned.keys()},
             axes,
             0 if in_turn else _CATCH_UP_PARTICLES,
-            peaks_in_messages,
+            with_messages,
             for_journal=False,
         )
         under_way.append((executor.submit(job), [origin for (_, origin), _ in batch]))

@@ -1,68 +1,43 @@
-"""From a calibrated batch to its table, its particles' types and the messages that are published."""
+"""From a calibrated batch to its table, its particles' types, and what else their messages will hold."""
 
-import itertools
+import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
 
-import msgspec
 import numpy as np
 
-from spmsd._support.arrays import Ints
+from spmsd._support.arrays import Array, Ints
 from spmsd.calibration.batch import SpectrumBatch
-from spmsd.particle import ParticleTable, PublishedParticle
-from spmsd.particle.definition import NO_META
+from spmsd.particle import AMBIGUOUS, CALIBRATED, EMPTY, FAILED, ParticleTable
 from spmsd.particle.layout import blank_particles
-from spmsd.particle.to_messages import Fields, particles_of
+from spmsd.particle.to_messages import Extras, Remainder
 from spmsd.pipeline.settings import CalibrationSettings
-from spmsd_client.wire import Axis, Particle
+from spmsd_client.wire import Particle
 
 _REASONS = {
-    "ambiguous": "the peaks are too few, or fit another axis almost as well",
-    "failed": "no axis puts the peaks on known ions",
-    "empty": "no peaks",
+    AMBIGUOUS: "the peaks are too few, or fit another axis almost as well",
+    FAILED: "no axis puts the peaks on known ions",
+    EMPTY: "no peaks",
 }
 _WHOLE_MASSES = "its m/z was sent already rounded to whole masses"
 # Further digits of a chance mean nothing, and would double its room in the history.
 _CONFIDENCE_STEPS = 1000
 
 
-class Published(NamedTuple):
-    table: ParticleTable
-    messages: list[bytes]
-
-
-class MessageWriter:
+class Tabulator:
     def __init__(self, settings: CalibrationSettings, ion_names: Sequence[str], marker_names: Sequence[str]) -> None:
         self._method = settings.method
         self._types = settings.types()
         self._ion_names = ion_names
         self._marker_names = marker_names
-        self._encode = msgspec.msgpack.Encoder().encode
 
-    def publish(
-        self,
-        particles: list[Particle],
-        batch: SpectrumBatch,
-        axes: list[Axis | None],
-        extras: dict[int, dict[str, Any]],
-        with_peaks: bool,
-    ) -> Published:
-        """`axes` and `extras`, further fields of a PublishedSpectrum, are by spectrum. The table takes over `batch`."""
+    def tabulate(
+        self, particles: list[Particle], batch: SpectrumBatch, of_spectra: Extras
+    ) -> tuple[ParticleTable, Remainder]:
+        """The results take over `batch` and `of_spectra`."""
         table = self._table(particles, batch)
         table.particles["type"] = self._types.indexes(table)
-        particle_fields: Fields = {
-            "v": [particle.v for particle in particles],
-            "size_nm": [particle.size_nm for particle in particles],
-            "meta": [NO_META if particle.meta is None else particle.meta for particle in particles],
-        }
-        spectrum_fields: Fields = {"method": itertools.repeat(self._method), "axis": axes}
-        published = particles_of(table, particle_fields, spectrum_fields, with_peaks)
-        _give_reasons(published)
-        for number, fields in extras.items():
-            particle = published[number // 2]
-            for name, value in fields.items():
-                setattr(particle.neg if number % 2 else particle.pos, name, value)
-        return Published(table, list(map(self._encode, published)))
+        _give_reasons(batch.spectra, of_spectra)
+        return table, Remainder(self._method, _extras_of(particles), of_spectra)
 
     def _table(self, particles: list[Particle], batch: SpectrumBatch) -> ParticleTable:
         records = blank_particles(len(particles))
@@ -87,11 +62,20 @@ class MessageWriter:
         )
 
 
-def _give_reasons(particles: list[PublishedParticle]) -> None:
-    for particle in particles:
-        for spectrum in (particle.pos, particle.neg):
-            if spectrum is not None and spectrum.status != "calibrated":
-                spectrum.reason = _WHOLE_MASSES if spectrum.whole_masses else _REASONS[spectrum.status]
+def _extras_of(particles: list[Particle]) -> Extras:
+    extras: Extras = {row: {"meta": one.meta} for row, one in enumerate(particles) if one.meta is not None}
+    # A table takes NaN for no size, but what was sent is passed on.
+    for row, particle in enumerate(particles):
+        if particle.size_nm is not None and math.isnan(particle.size_nm):
+            extras.setdefault(row, {})["size_nm"] = particle.size_nm
+    return extras
+
+
+def _give_reasons(spectra: Array, extras: Extras) -> None:
+    for number in np.flatnonzero(spectra["status"] > CALIBRATED).tolist():
+        spectrum = spectra[number]
+        reason = _WHOLE_MASSES if spectrum["whole_masses"] else _REASONS[spectrum["status"]]
+        extras.setdefault(number, {}).setdefault("reason", reason)
 
 
 def _compact(ion: Ints, ion_count: int) -> Ints:

@@ -12,10 +12,10 @@ from scipy.io import loadmat
 import spmsd
 from spmsd.files.stored_parquet import parquet_results
 from spmsd.files.writers.output import write_results
-from spmsd.particle.batches import Results
+from spmsd.particle.batches import Results, TableResults
 from spmsd.pipeline.jobs import Job
 from spmsd_client import wire
-from tests.particle.test_definition import EVERY_KEY
+from tests.particle.test_definition import EVERY_KEY, odd_particles
 from tests.scoring import engine
 from tests.station import particle
 
@@ -65,12 +65,25 @@ def test_parquet_keeps_every_key(tmp_path):
     assert len(list(spmsd.read(tmp_path / "out.parquet"))) == 1
 
 
-def test_parquet_is_the_same_when_its_peaks_come_from_the_table(tmp_path):
-    bodies = [wire.encode(particle(seq, **({"neg": None} if seq % 3 else {}))) for seq in range(9)]
-    for has_peaks in (True, False):
-        outcome = engine().process(Job(bodies, peaks_in_messages=has_peaks))
-        write_results(tmp_path / f"{has_peaks}.parquet", [Results(outcome.messages, outcome.table, has_peaks)], ABOUT)
-    assert list(spmsd.read(tmp_path / "False.parquet")) == list(spmsd.read(tmp_path / "True.parquet"))
+@pytest.mark.parametrize("settings", [{}, {"method": "reference"}, {"instrument": "api-tof"}])
+def test_parquet_is_the_same_when_it_is_made_from_the_table_alone(tmp_path, settings):
+    bodies = list(
+        map(
+            wire.encode,
+            [
+                *map(particle, range(9)),
+                *odd_particles(),
+                particle(40, size_nm=float("nan"), neg={"tof": [900.0], "area": [1]}),
+            ],
+        )
+    )
+    as_messages = Results(engine(**settings).process(Job(bodies)).messages)
+    outcome = engine(**settings).process(Job(bodies, with_messages=False))
+    as_table = TableResults(outcome.table, outcome.remainder)
+    write_results(tmp_path / "table.parquet", [as_table], ABOUT)
+    write_results(tmp_path / "messages.parquet", [as_messages], ABOUT)
+    assert (tmp_path / "table.parquet").read_bytes() == (tmp_path / "messages.parquet").read_bytes()
+    assert as_table.bodies == as_messages.bodies
 
 
 def test_parquet_is_handy_in_pandas_and_duckdb(results, tmp_path):

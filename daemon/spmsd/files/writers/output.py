@@ -38,7 +38,7 @@ def check_not_an_input(path: Path, inputs: Iterable[Path], flag: str = "--out") 
 
 
 def writes_from_tables(path: Path) -> bool:
-    """Whether the format's writer takes the peaks from a batch's table rather than its messages."""
+    """Whether the format's writer needs a batch's table alone, and no messages."""
     return path.suffix.lower() == ".parquet"
 
 

@@ -8,9 +8,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet
 
-from spmsd.particle.arrow import SCHEMA, to_arrow
+from spmsd.particle.arrow import SCHEMA, arrow_of_table, to_arrow
 from spmsd.particle.as_json import to_json
-from spmsd.particle.batches import Results
+from spmsd.particle.batches import Results, TableResults
 from spmsd_client import wire
 
 _ROW_GROUP_BYTES = 16 * 2**20
@@ -50,9 +50,12 @@ def write_parquet(path: Path, batches: Iterable[Results], about: str) -> None:
 
 
 def _record_batch(batch: Results) -> Any:
-    published = to_arrow(batch.particles, None if batch.has_peaks else batch.table)
+    if isinstance(batch, TableResults):
+        published = arrow_of_table(batch.table, batch.remainder)
+    else:
+        published = to_arrow(batch.particles)
     columns = dict(zip(SCHEMA.names, published.columns, strict=True))
-    metas = [to_json(wire.decode(bytes(particle.meta))) if particle.meta else None for particle in batch.particles]
+    metas = [to_json(wire.decode(packed)) if packed else None for packed in columns["meta"].to_pylist()]
     columns["meta"] = pa.array(metas, pa.string())
     columns["timestamp"] = _timestamps(columns["time"].to_numpy())
     columns["marker_names"] = pa.ListArray.from_arrays(columns["markers"].offsets, columns["markers"].keys)
