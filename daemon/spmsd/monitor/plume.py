@@ -1,5 +1,6 @@
 """One plume: how many particles were marked as its own, and their spectrum, sizes and chemistry."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -32,19 +33,23 @@ class MarkedParticle(Struct, array_like=True):
     size_class: int = UNSIZED
 
 
-def marked_particle(table: ParticleTable, row: int) -> MarkedParticle:
-    span = slice(*np.searchsorted(table.spectrum_of_peak, [2 * row, 2 * row + 2]))
-    peaks = table.peaks[span]
-    polarity = table.spectrum_of_peak[span] & 1
-    is_sure = table.spectra["status"][row] == CALIBRATED
-    kept = np.flatnonzero(is_sure[polarity] & (peaks["area"] > 0))[:_MOST_PEAKS]
-    cells = grid.bin_of(peaks["mz"][kept]) + _NEGATIVE_CELLS * polarity[kept]
-    areas = peaks["area"][kept].tolist()
-    ions: dict[str, float] = {}
-    for ion, area in zip(peaks["ion"][kept].tolist(), areas, strict=True):
-        if ion >= 0:
-            ions[table.ion_names[ion]] = ions.get(table.ion_names[ion], 0.0) + area
-    return MarkedParticle(cells.tolist(), areas, ions, int(size_class(table.particles["size_nm"][row])))
+def marked_particles(table: ParticleTable) -> list[MarkedParticle]:
+    is_sure = table.spectra["status"].ravel() == CALIBRATED
+    kept = np.flatnonzero(is_sure[table.spectrum_of_peak] & (table.peaks["area"] > 0))
+    spectrum = table.spectrum_of_peak[kept]
+    cells = (grid.bin_of(table.peaks["mz"][kept]) + _NEGATIVE_CELLS * (spectrum & 1)).tolist()
+    areas = table.peaks["area"][kept].tolist()
+    ions = table.peaks["ion"][kept].tolist()
+    bounds = np.searchsorted(spectrum, 2 * np.arange(len(table) + 1)).tolist()
+    particles = []
+    for (first, end), size in zip(pairwise(bounds), size_class(table.particles["size_nm"]).tolist(), strict=True):
+        own = slice(first, min(end, first + _MOST_PEAKS))
+        named: dict[str, float] = {}
+        for ion, area in zip(ions[own], areas[own], strict=True):
+            if ion >= 0:
+                named[table.ion_names[ion]] = named.get(table.ion_names[ion], 0.0) + area
+        particles.append(MarkedParticle(cells[own], areas[own], named, size))
+    return particles
 
 
 class Stretch(Struct):

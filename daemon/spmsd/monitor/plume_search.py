@@ -1,7 +1,6 @@
 """The plumes that the settings ask for, looked for in the particles of one source or of files."""
 
 from collections.abc import Iterator, Sequence
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +9,7 @@ from msgspec import Struct, field
 from spmsd._support.arrays import Bools
 from spmsd.monitor.alerts import SHIP_PLUME, Alert, alert
 from spmsd.monitor.clock import ParticleClock, Placed
-from spmsd.monitor.plume import Plume, marked_particle
+from spmsd.monitor.plume import MarkedParticle, Plume, marked_particles
 from spmsd.monitor.plume_finder import PlumeFinder
 from spmsd.monitor.plume_rules import PlumeRule, plume_rules
 from spmsd.monitor.settings import AlertSettings
@@ -62,7 +61,8 @@ class SourcePlumes(Struct):
             rows = np.flatnonzero(placed.is_present & good[:, rule.polarities].any(axis=1))
             columns = (rows, table.particles["seq"][rows], placed.seconds[rows], marked[rows])
             particles = zip(*(column.tolist() for column in columns), strict=True)
-            for row, plume in self.searches[rule.name].finder.add(particles, partial(marked_particle, table), settings):
+            at_row = _marked_by_row(table, marked)
+            for row, plume in self.searches[rule.name].finder.add(particles, at_row.__getitem__, settings):
                 record = self._record(rule.name, plume, clock)
                 time = clock.unix(float(placed.seconds[row]))
                 seq = int(table.particles["seq"][row])
@@ -126,6 +126,12 @@ class PlumeSearch:
 
     def passing(self) -> list[dict[str, Any]]:
         return [record for clock, plumes in self._sources.values() for record in plumes.passing(clock)]
+
+
+def _marked_by_row(table: ParticleTable, marked: Bools) -> dict[int, MarkedParticle]:
+    if not marked.any():
+        return {}
+    return dict(zip(np.flatnonzero(marked).tolist(), marked_particles(table.select(marked)), strict=True))
 
 
 def _message(rule: PlumeRule, record: dict[str, Any]) -> str:

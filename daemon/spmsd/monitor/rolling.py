@@ -151,7 +151,9 @@ class Rolling:
             self._table_numbers = np.zeros(len(ion_names) + 1, np.uint16)
         numbers = self._table_numbers
         known = self._name_numbers
-        for index in np.unique(ion[(numbers[ion] == 0) & (ion >= 0)]).tolist():
+        occurs = np.zeros(len(numbers), bool)
+        occurs[ion] = True
+        for index in np.flatnonzero(occurs[:-1] & (numbers[:-1] == 0)).tolist():
             if len(known) < _MOST_NAMES:
                 known.setdefault(ion_names[index], len(known))
             numbers[index] = known.get(ion_names[index], 0)

@@ -25,7 +25,7 @@ from spmsd.store.snapshots import Snapshots
 from spmsd_client._support.errors import UserError
 from spmsd_client._support.logs import LimitedLog, log
 
-_PORTION_PARTICLES = 500
+_PORTION_PARTICLES = 1000
 _PORTION_S = 0.25
 # Without a snapshot, the windows are rebuilt from at most this many particles, to keep the start short.
 _MOST_REPLAYED = 100_000

@@ -20,7 +20,7 @@ from spmsd.service.workers.pool import Worker, WorkerPool
 from spmsd_client._support.logs import log
 from spmsd_client.wire import Header
 
-_BATCH_PARTICLES = 256
+_BATCH_PARTICLES = 512
 _BATCH_BYTES = 2 * 2**20
 # What Python adds to each waiting message.
 _OVERHEAD_BYTES = 250
