@@ -48,11 +48,12 @@ def decode_fields(body: bytes) -> dict[str, Any]:
 
 def with_fields(body: bytes, **fields: object) -> bytes:
     """Add new keys to a packed map without unpacking it."""
+    packed = _ENCODER.encode(fields)
+    if _SMALL_MAP <= body[0] < _SMALL_MAP + 16 - len(fields):
+        return b"%c%b%b" % (body[0] + len(fields), packed[1:], body[1:])
     count, content = _opened(body)
-    added_count, added = _opened(_ENCODER.encode(fields))
+    added_count, added = _opened(packed)
     count += added_count
-    if count < 16:
-        return b"%c%b%b" % (_SMALL_MAP + count, added, content)
     return b"%c%b%b%b" % (_MAP_16, count.to_bytes(2), added, content)
 
 

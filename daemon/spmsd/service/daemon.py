@@ -28,8 +28,6 @@ _TICK_S = 0.1
 _HEARTBEAT_S = 1.0
 _LAST_READ_S = 1.0
 _LONGEST_DRAIN_S = 60.0
-# With more than this waiting, a source may have spoken without being heard yet.
-_BACKLOG_PARTICLES = 100
 _READABLE = int(zmq.POLLIN)
 _WRITABLE = int(zmq.POLLOUT)
 
@@ -80,7 +78,9 @@ class Daemon:
             parts.backfill.read(now)
         parts.dispatcher.collect(ready, now)
         parts.dispatcher.dispatch(now)
-        for batch in parts.dispatcher.finished():
+        # One batch a step, so that no worker waits for its next job while several are published.
+        if parts.dispatcher.has_finished:
+            batch = parts.dispatcher.take_finished()
             if batch.outcome is not None:
                 self._publish(batch.particles, batch.outcome, now)
             for note in batch.notes:
@@ -103,7 +103,7 @@ class Daemon:
         for worker in self.parts.pool.workers:
             watched.append((worker.channel.fileno(), _READABLE | _WRITABLE if worker.unsent else _READABLE))
         wait_s = max(self._ticked_at + _TICK_S - time.monotonic(), 0)
-        return dict(zmq.zmq_poll(watched, int(1000 * wait_s) + 1))
+        return dict(zmq.zmq_poll(watched, 0 if self.parts.dispatcher.has_finished else int(1000 * wait_s) + 1))
 
     def _publish(self, arrived: list[Arrived], outcome: Outcome, now: float) -> None:
         parts = self.parts
@@ -143,8 +143,8 @@ class Daemon:
         if self._drain_until is None:
             self._tend_inputs(now)
         parts.health.tend(now, parts.pool.warm_count, parts.pool.size)
-        has_backlog = parts.dispatcher.particle_count > _BACKLOG_PARTICLES or parts.dispatcher.gate.held_count > 0
-        parts.monitoring.tend(now, parts.health.has_started, has_backlog)
+        # Behind a backlog, a source may have spoken without being heard yet.
+        parts.monitoring.tend(now, parts.health.has_started, parts.dispatcher.has_backlog)
         parts.losses.tend(now)
         parts.shared_names.tend(now)
         parts.stated_preset.tend(now)

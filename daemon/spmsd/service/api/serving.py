@@ -45,7 +45,7 @@ def start_serving(parts: Served, http: HttpServer, stack: ExitStack) -> Queries:
     http.routes |= history_routes(lambda: history_subject(parts.settings), parts.storage.background.call)
     parts.threads.start("http", http.serve)
 
-    summaries = Summaries(on_loop, parts.monitoring.monitor, parts.ledger)
+    summaries = Summaries(on_loop, parts.monitoring.monitor, parts.ledger, lambda: parts.dispatcher.has_backlog)
     stack.callback(summaries.close)
     parts.threads.start("summaries", summaries.run)
     return queries

@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 from spmsd.monitor.monitor import Monitor
@@ -16,13 +16,16 @@ COUNTS_EVERY_S = 1.0
 # A window's spectra are published sixty times in its length, but no more often than this.
 SPECTRA_AT_MOST_EVERY_S = 5.0
 _FIRST_SPECTRA_AFTER_S = 2.0
+# Making spectra slows the loop, so a backlog of particles puts them off for up to this long.
+_MOST_DELAY_S = 5.0
 
 
 class Summaries:
-    def __init__(self, on_loop: OnLoop, monitor: Monitor, ledger: Ledger) -> None:
+    def __init__(self, on_loop: OnLoop, monitor: Monitor, ledger: Ledger, has_backlog: Callable[[], bool]) -> None:
         self._on_loop = on_loop
         self._monitor = monitor
         self._ledger = ledger
+        self._has_backlog = has_backlog
         self._closing = threading.Event()
         self._log = LimitedLog(1)
         # By source and window length: when its spectra were last sent, and the next n at that time.
@@ -42,24 +45,25 @@ class Summaries:
     def close(self) -> None:
         self._closing.set()
 
-    def _windows(self) -> tuple[int, list[tuple[str, Window]]]:
+    def _windows(self) -> tuple[int, bool, list[tuple[str, Window]]]:
         """On the loop."""
         windows = [
             (name, window_of(self._monitor, [source], length_s))
             for name, source in self._monitor.sources.items()
             for length_s in sorted(set(self._monitor.windows.lengths_s))
         ]
-        return self._ledger.next_n, windows
+        return self._ledger.next_n, self._has_backlog(), windows
 
     def _due(self) -> Iterator[tuple[bytes, dict[str, object]]]:
         now = time.monotonic()
-        next_n, windows = self._on_loop(self._windows)
+        next_n, has_backlog, windows = self._on_loop(self._windows)
+        delay_s = _MOST_DELAY_S if has_backlog else 0.0
         for source, window in windows:
             yield b"counts", {"source": source, **window.counts()}
             every_s = max(window.length_s / 60, SPECTRA_AT_MOST_EVERY_S)
             key = (source, window.length_s)
             sent_at, sent_n = self._spectra_sent.setdefault(key, (now - every_s + _FIRST_SPECTRA_AFTER_S, -1))
-            if now - sent_at >= every_s and sent_n != next_n:
+            if now - sent_at >= every_s + delay_s and sent_n != next_n:
                 self._spectra_sent[key] = (now, next_n)
                 yield from self._spectra(source, window)
 

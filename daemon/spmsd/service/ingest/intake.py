@@ -4,6 +4,8 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
+import zmq
+
 from spmsd.config import LimitSettings
 from spmsd.service.counters import Counters
 from spmsd.service.ingest.inputs import Input
@@ -17,8 +19,10 @@ from spmsd_client.wire.limits import MAX_MESSAGE_BYTES
 
 # A frame between the limit on messages and this is refused in place. A larger one makes libzmq cut the link.
 MAX_FRAME_BYTES = 2 * MAX_MESSAGE_BYTES
-_SOCKET_OPTIONS = {"maxmsgsize": MAX_FRAME_BYTES, "rcvhwm": 64}
-_READ_AT_ONCE = 512
+_SOCKET_MESSAGES = 64
+_SOCKET_OPTIONS = {"maxmsgsize": MAX_FRAME_BYTES, "rcvhwm": _SOCKET_MESSAGES}
+_REFILL_MS = 5
+_READ_AT_ONCE = 1024
 
 # Takes a particle's source, the preset that it states, and the time.
 HearPreset = Callable[[str, str | None, float], None]
@@ -102,16 +106,23 @@ class Intake:
 
     def _read_link(self, link: Link, input: str, now: float) -> int:
         count = 0
-        for frames in link.messages():
-            count += 1
-            topic = frames[0].bytes if len(frames) == 2 else b"particle"
-            if topic == b"particle" and len(frames) <= 2:
-                self.take_particle(frames[-1].bytes, input, now)
-            else:
-                self._take_other([frame.bytes for frame in frames], input)
-            if count == _READ_AT_ONCE or self.is_full:
-                break
-        return count
+        while True:
+            before = count
+            for frames in link.messages():
+                count += 1
+                self._take_message(frames, input, now)
+                if count == _READ_AT_ONCE or self.is_full:
+                    return count
+            # A socket that was full has more behind it, which libzmq's thread fetches in a moment.
+            if count - before < _SOCKET_MESSAGES // 2 or not link.sockets[-1].poll(_REFILL_MS):
+                return count
+
+    def _take_message(self, frames: list[zmq.Frame], input: str, now: float) -> None:
+        topic = frames[0].bytes if len(frames) == 2 else b"particle"
+        if topic == b"particle" and len(frames) <= 2:
+            self.take_particle(frames[-1].bytes, input, now)
+        else:
+            self._take_other([frame.bytes for frame in frames], input)
 
     def _take_other(self, frames: list[bytes], input: str) -> None:
         try:

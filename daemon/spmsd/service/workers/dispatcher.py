@@ -6,7 +6,6 @@ An idle worker gets whatever waits, so a lone particle goes at once and batches 
 import math
 import time
 from collections import deque
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -22,6 +21,7 @@ from spmsd_client.wire import Header
 
 _BATCH_PARTICLES = 512
 _BATCH_BYTES = 2 * 2**20
+_BACKLOG_PARTICLES = 100
 # What Python adds to each waiting message.
 _OVERHEAD_BYTES = 250
 _FIRST_SEARCH_AT = 16
@@ -66,7 +66,7 @@ class Dispatcher:
         self.gate: AxisGate[Arrived | Note] = AxisGate(settings, _FIRST_SEARCH_AT)
         self.gate.found = learning.found_axes
         self.learning = learning
-        # Both count what is between `put` and `finished`.
+        # Both count what is between `put` and `take_finished`.
         self.particle_count = 0
         self.size_bytes = 0
         self.pool = pool
@@ -81,6 +81,15 @@ class Dispatcher:
     @property
     def is_empty(self) -> bool:
         return not (self._queue or self._batches or self.particle_count)
+
+    @property
+    def has_finished(self) -> bool:
+        """Whether the oldest batch is."""
+        return bool(self._batches) and (self._batches[0].outcome is not None or not self._batches[0].particles)
+
+    @property
+    def has_backlog(self) -> bool:
+        return self.particle_count > _BACKLOG_PARTICLES or self.gate.held_count > 0
 
     def put(self, header: Header, particle: Arrived) -> None:
         self.particle_count += 1
@@ -137,13 +146,12 @@ class Dispatcher:
                     for source, taught in answer.learned.items():
                         self.learning.take(source, task.started_from.get(source), taught)
 
-    def finished(self) -> Iterator[Batch]:
-        while self._batches and (self._batches[0].outcome is not None or not self._batches[0].particles):
-            batch = self._batches.popleft()
-            self.particle_count -= len(batch.particles)
-            self.size_bytes -= sum(len(particle.body) for particle in batch.particles)
-            self.size_bytes -= _OVERHEAD_BYTES * (len(batch.particles) + len(batch.notes))
-            yield batch
+    def take_finished(self) -> Batch:
+        batch = self._batches.popleft()
+        self.particle_count -= len(batch.particles)
+        self.size_bytes -= sum(len(particle.body) for particle in batch.particles)
+        self.size_bytes -= _OVERHEAD_BYTES * (len(batch.particles) + len(batch.notes))
+        return batch
 
     def unfinished(self) -> list[Arrived]:
         """In order, but without those that wait for an axis."""
