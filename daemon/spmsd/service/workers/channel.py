@@ -12,7 +12,6 @@ from spmsd.pipeline.settings import CalibrationSettings
 
 PATIENCE_S = 2.0
 _LENGTH_BYTES = 8
-_FIRST_READ_BYTES = 2**15
 
 
 class Setup:
@@ -45,16 +44,16 @@ def send(channel: socket.socket, message: object) -> None:
 
 
 def receive(channel: socket.socket) -> Any:
-    """Only one message is ever under way, so the first read may take all there is. Raises EOFError and OSError."""
-    start = b""
-    while len(start) < _LENGTH_BYTES:
-        start += _some(channel, _FIRST_READ_BYTES)
-    parts = [start[_LENGTH_BYTES:]]
-    missing = int.from_bytes(start[:_LENGTH_BYTES]) - len(parts[0])
-    while missing:
-        parts.append(_some(channel, missing))
-        missing -= len(parts[-1])
-    return pickle.loads(b"".join(parts))
+    """Raises EOFError and OSError."""
+    return pickle.loads(_read(channel, int.from_bytes(_read(channel, _LENGTH_BYTES))))
+
+
+def _read(channel: socket.socket, size_bytes: int) -> bytes:
+    parts = []
+    while size_bytes:
+        parts.append(_some(channel, size_bytes))
+        size_bytes -= len(parts[-1])
+    return b"".join(parts)
 
 
 def _some(channel: socket.socket, most_bytes: int) -> bytes:

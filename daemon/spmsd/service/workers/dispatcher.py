@@ -19,7 +19,7 @@ from spmsd.service.workers.pool import Worker, WorkerPool
 from spmsd_client._support.logs import log
 from spmsd_client.wire import Header
 
-_BATCH_PARTICLES = 512
+_BATCH_PARTICLES = 384
 _BATCH_BYTES = 2 * 2**20
 _BACKLOG_PARTICLES = 100
 # What Python adds to each waiting message.
@@ -127,6 +127,8 @@ class Dispatcher:
             self._batches.append(batch)
             if batch.particles:
                 self._start(idle.pop(0), batch)
+        if len(self._queue) >= _BATCH_PARTICLES and not (self._retries or self.gate.held_count):
+            self._hand_out_next_jobs()
 
     def collect(self, ready: dict[Any, int], now: float) -> None:
         for task, answer in self.pool.collect(ready, now):
@@ -157,6 +159,16 @@ class Dispatcher:
         """In order, but without those that wait for an axis."""
         in_batches = [particle for batch in self._batches for particle in batch.particles]
         return in_batches + [item for item in self._queue if isinstance(item, Arrived)]
+
+    def _hand_out_next_jobs(self) -> None:
+        """So that workers go on while the loop publishes. No lone particle waits so: a crash would be blamed on it."""
+        for worker in self.pool.with_one_task():
+            if len(self._queue) < _BATCH_PARTICLES or not isinstance(first := self._queue[0], Arrived):
+                return
+            if len(first.body) >= _BATCH_BYTES:
+                return
+            self._batches.append(self._take(_BATCH_PARTICLES))
+            self._start(worker, self._batches[-1])
 
     def _take(self, share: int) -> Batch:
         batch = Batch([])

@@ -1,11 +1,13 @@
-"""Worker processes, each with one job at a time. A dead or hung one is replaced."""
+"""Worker processes, each with one job at a time and at most one more waiting. A dead or hung one is replaced."""
 
+import math
 import os
 import select
 import socket
 import subprocess
 import sys
 import time
+from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any, Generic, TypeVar
@@ -47,20 +49,36 @@ class Worker(Generic[_T]):
             )
         self.was_warm = False
         self.unsent = memoryview(b"")
-        self.task: _T | None = None
+        # What it owes an answer to, oldest first, with the time allowed. None stands for a setup.
+        self._owed: deque[tuple[_T | None, float]] = deque()
+        self.deadline = math.inf
         self.set_up(setup)
 
     @property
     def is_idle(self) -> bool:
-        return self.deadline is None
+        return not self._owed
+
+    @property
+    def tasks(self) -> list[_T]:
+        return [task for task, _ in self._owed if task is not None]
 
     def set_up(self, setup: Setup) -> None:
         self.setup = setup
-        self._begin(setup, _WARM_UP_S)
+        self.start(None, setup, _WARM_UP_S)
 
-    def start(self, task: _T, request: object, timeout_s: float) -> None:
-        self.task = task
-        self._begin(request, timeout_s)
+    def start(self, task: _T | None, request: object, timeout_s: float) -> None:
+        """At once, or after its present task."""
+        if self.is_idle:
+            self.deadline = time.monotonic() + timeout_s
+        self._owed.append((task, timeout_s))
+        self.unsent = memoryview(bytes(self.unsent) + packed(request))
+        self.send_more()
+
+    def finish(self, now: float) -> _T | None:
+        """The task that has been answered."""
+        task, _ = self._owed.popleft()
+        self.deadline = now + self._owed[0][1] if self._owed else math.inf
+        return task
 
     def send_more(self) -> None:
         """Without waiting: a frozen worker must not hold up the daemon."""
@@ -71,11 +89,6 @@ class Worker(Generic[_T]):
         self.process.kill()
         self.channel.close()
         self.process.wait()
-
-    def _begin(self, request: object, timeout_s: float) -> None:
-        self.unsent = memoryview(packed(request))
-        self.deadline: float | None = time.monotonic() + timeout_s
-        self.send_more()
 
 
 class WorkerPool(Generic[_T]):
@@ -107,27 +120,20 @@ class WorkerPool(Generic[_T]):
                 worker.set_up(self.setup)
         return [worker for worker in self.workers if worker.is_idle]
 
+    def with_one_task(self) -> list[Worker[_T]]:
+        """But for those that must first get a new setup."""
+        return [worker for worker in self.workers if len(worker.tasks) == 1 and worker.setup is self.setup]
+
     def collect(self, ready: dict[Any, int], now: float) -> Iterator[tuple[_T, Any]]:
         """Each finished task with its answer, or with Crashed. `ready` is what a poll of the channels gave."""
         self._allow_for_pause(now)
         for worker in list(self.workers):
-            answer = None
             if worker.unsent:
                 worker.send_more()
             if ready.get(worker.channel.fileno(), 0) & ~_WRITABLE:
-                try:
-                    answer = receive(worker.channel)
-                except (EOFError, OSError):
-                    answer = self._replace(worker, "died")
-            elif worker.deadline is not None and now > worker.deadline:
-                answer = self._replace(worker, "hung")
-            if answer is not None:
-                task = worker.task
-                worker.task = None
-                worker.deadline = None
-                worker.was_warm = worker.was_warm or isinstance(answer, Ready)
-                if task is not None:
-                    yield task, answer
+                yield from self._take_answer(worker, now)
+            elif now > worker.deadline:
+                yield from self._replace(worker, "hung")
         while self._vacancies and self._vacancies[0][0] <= now:
             _, number = self._vacancies.pop(0)
             try:
@@ -140,20 +146,28 @@ class WorkerPool(Generic[_T]):
         for worker in self.workers:
             worker.kill()
 
+    def _take_answer(self, worker: Worker[_T], now: float) -> list[tuple[_T, Any]]:
+        try:
+            answer = receive(worker.channel)
+        except (EOFError, OSError):
+            return self._replace(worker, "died")
+        worker.was_warm = worker.was_warm or isinstance(answer, Ready)
+        task = worker.finish(now)
+        return [] if task is None else [(task, answer)]
+
     def _allow_for_pause(self, now: float) -> None:
         """Workers are frozen together with the daemon, as when a virtual machine is paused. That is no hang."""
         pause_s = now - self._collected_at
         self._collected_at = now
         if pause_s > _SHORTEST_PAUSE_S:
             for worker in self.workers:
-                if worker.deadline is not None:
-                    worker.deadline += pause_s
+                worker.deadline += pause_s
 
-    def _replace(self, worker: Worker[_T], fate: str) -> Crashed:
+    def _replace(self, worker: Worker[_T], fate: str) -> list[tuple[_T, Any]]:
         worker.kill()
         self.workers.remove(worker)
         self.restart_count += 1
         log.error("worker_replaced", fate=fate, pid=worker.process.pid, exit_status=worker.process.returncode)
         # One that never got warm may well fail again, so there is a pause.
         self._vacancies.append((time.monotonic() + (0 if worker.was_warm else 2), worker.number))
-        return Crashed(f"the worker {fate}")
+        return [(task, Crashed(f"the worker {fate}")) for task in worker.tasks]
