@@ -158,9 +158,11 @@ class Engine:
             if not self._published_method:
                 notes.picked[number] = batch.corrected(number)
             notes.extras.setdefault(number, {}).update(peak_shapes(batch, number))
-        # A table takes this axis for none.
-        for number in [n for n, axis in enumerate(notes.axes) if axis is not _AS_SENT and axis == _AS_SENT]:
-            notes.extras.setdefault(number, {})["axis"] = notes.axes[number]
+        # A table takes this axis for none, even where it was sent.
+        seems_as_sent = (batch.spectra["t0"] == _AS_SENT.t0) & (batch.spectra["k"] == _AS_SENT.k)
+        for number in np.flatnonzero(seems_as_sent).tolist():
+            if (axis := notes.axes[number]) is not None and axis is not _AS_SENT:
+                notes.extras.setdefault(number, {})["axis"] = axis
         return batch, notes
 
     def _sort_out(

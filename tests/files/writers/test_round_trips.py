@@ -73,6 +73,7 @@ def test_parquet_is_the_same_when_it_is_made_from_the_table_alone(tmp_path, sett
             [
                 *map(particle, range(9)),
                 *odd_particles(),
+                particle(41, pos={"mz": np.linspace(9, 300, 999), "area": np.ones(999)}),
                 particle(40, size_nm=float("nan"), neg={"tof": [900.0], "area": [1]}),
             ],
         )

@@ -24,18 +24,19 @@ _SCHEMA = pa.schema(
         ("marker_names", pa.list_(pa.string())),
     ]
 )
-_SPECTRUM_TEXTS = ("status", "method", "reason", "ion.list.element")
-_TEXT_COLUMNS = [
+# These have few distinct values, so a dictionary makes them small.
+_REPETITIVE_OF_SPECTRA = ("status", "method", "reason", "ion.list.element", "ion_confidence.list.element")
+_REPETITIVE_COLUMNS = [
     "source",
     "run",
     "type",
     "marker_names.list.element",
-    *(f"{polarity}.{name}" for polarity in wire.POLARITIES for name in _SPECTRUM_TEXTS),
+    *(f"{polarity}.{name}" for polarity in wire.POLARITIES for name in _REPETITIVE_OF_SPECTRA),
 ]
 
 
 def write_parquet(path: Path, batches: Iterable[Results], about: str) -> None:
-    options = {"use_dictionary": _TEXT_COLUMNS, "write_statistics": ["seq", "n", "time"], "compression": "none"}
+    options = {"use_dictionary": _REPETITIVE_COLUMNS, "write_statistics": ["seq", "n", "time"], "compression": "none"}
     with pyarrow.parquet.ParquetWriter(path, _SCHEMA.with_metadata({"spmsd": about}), **options) as writer:
         waiting = []
         size_bytes = 0
