@@ -24,6 +24,7 @@ def calibrate(
     reading: options.ReadingFlags,
 ) -> None:
     """Calibrate files, folders or a journal."""
+    from spmsd._support.memory import keep_freed_memory
     from spmsd.files.calibrated import calibrated_now, default_workers
     from spmsd.files.misses import MissWriter
     from spmsd.files.readers.reading import read_inputs
@@ -31,6 +32,7 @@ def calibrate(
     from spmsd.store.journal.schema import is_journal
 
     unwind_on_sigterm()
+    keep_freed_memory()
     check_output(out)
     check_not_an_input(out, paths)
     loaded = config_for(paths, config, instrument, method=method, workers=workers, cal=cal, find_axis=find_axis)

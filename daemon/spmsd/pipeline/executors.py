@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+from spmsd._support.memory import keep_freed_memory
 from spmsd.pipeline.cluster import open_cluster
 from spmsd.pipeline.jobs import AxisSearch, Job
 from spmsd.pipeline.settings import CalibrationSettings
@@ -77,6 +78,7 @@ def _tie_to_parent() -> None:
             os._exit(1)
 
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    keep_freed_memory()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=exit_with_parent, daemon=True).start()
 

@@ -7,6 +7,7 @@ import sys
 import traceback
 from contextlib import suppress
 
+from spmsd._support.memory import keep_freed_memory
 from spmsd.pipeline.jobs import Job
 from spmsd.service.child import end_with_parent
 from spmsd.service.workers.channel import Crashed, Ready, Setup, receive, send
@@ -17,6 +18,7 @@ def main(descriptor: int, parent_pid: int, number: int) -> None:
     # The daemon drains on these, and needs its workers to do so.
     for stop in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(stop, signal.SIG_IGN)
+    keep_freed_memory()
     channel = socket.socket(fileno=descriptor)
     channel.setblocking(True)
     with suppress(EOFError, ConnectionError):
