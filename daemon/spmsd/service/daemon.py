@@ -12,6 +12,7 @@ from typing import Any
 
 import zmq
 
+from spmsd._support.memory import keep_freed_memory
 from spmsd.config import Config
 from spmsd.pipeline.jobs import Outcome
 from spmsd.service.ingest.backfill import Answered
@@ -58,10 +59,11 @@ class Daemon:
     def run(self) -> None:
         """Until SIGTERM or SIGINT, and then until what was taken in is published."""
         # Other threads may hold the interpreter only briefly, and the collector may skip the start-up's objects.
-        sys.setswitchinterval(0.0005)
+        sys.setswitchinterval(0.0002)
         gc.collect()
         gc.freeze()
         gc.set_threshold(20_000)
+        keep_freed_memory()
         while not self._is_drained():
             self.step()
         self._save()
