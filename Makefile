@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: demo install test test-oldest lint bench soak
+.PHONY: demo install test test-install test-oldest lint bench soak
 
 demo: install
 	$(BIN)/spmsd demo
@@ -10,8 +10,11 @@ demo: install
 install: .venv/installed
 
 test: .venv/installed-dev
-	$(BIN)/pytest -n 2 -m "not alone"
+	$(BIN)/pytest -n 3 --dist worksteal -m "not alone and not installs"
 	$(BIN)/pytest -m alone
+
+test-install: .venv/installed-dev
+	$(BIN)/pytest -m installs
 
 # The tests that touch each library, with every library at the lowest version that pyproject.toml allows.
 OLDEST ?= .venv/oldest

@@ -1,3 +1,4 @@
+import compileall
 import os
 import subprocess
 import sys
@@ -21,6 +22,9 @@ os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PAT
 def pytest_sessionstart(session):
     """Compile the kernels once, before any test waits for them or two processes do it side by side."""
     if not hasattr(session.config, "workerinput") and not os.environ.get("NUMBA_DISABLE_JIT"):
+        # With PYTHONDONTWRITEBYTECODE set, each of the hundreds of processes would compile the source anew.
+        for folder in ("daemon", "clients"):
+            compileall.compile_dir(ROOT / folder, quiet=2)
         steps = ("warm_up_calibration", "warm_up_picking")
         code = "from tests.scoring import engine; engine().{}()"
         for compiling in [subprocess.Popen([sys.executable, "-c", code.format(step)], cwd=ROOT) for step in steps]:

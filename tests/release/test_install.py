@@ -8,6 +8,8 @@ import sys
 import tomllib
 from urllib.parse import urljoin
 
+import pytest
+
 from tests.station import http_get
 from tests.support import ROOT, free_endpoint, tool
 
@@ -23,6 +25,7 @@ def test_the_client_alone_has_the_version_and_the_floors_of_the_whole():
     assert set(alone["dependencies"]) <= set(whole["dependencies"])
 
 
+@pytest.mark.installs
 def test_the_client_installs_alone_in_little_room(tmp_path):
     environment = tmp_path / "environment"
     run(sys.executable, "-m", "venv", environment)
@@ -39,6 +42,7 @@ with spmsd_client.Subscriber({free_endpoint()!r}, {free_endpoint()!r}) as subscr
     run(environment / "bin/python", "-I", "-c", code)
 
 
+@pytest.mark.installs
 def test_the_demo_runs_from_a_wheel_and_from_git_without_a_home(tmp_path):
     source, environment = tmp_path / "source", tmp_path / "environment"
     shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "__pycache__", "dist"))

@@ -224,6 +224,19 @@ def test_no_worker_outlives_the_daemon(station):
     wait_for(lambda: all(map(is_dead, workers)))
 
 
+def test_a_worker_that_dies_with_its_next_job_waiting_loses_neither(station):
+    station.start(config="[limits]\nworker_timeout_s = 100")
+    (worker,) = station.workers()
+    worker.suspend()
+    station.send(map(particle, range(1500)))
+    wait_for(lambda: station.metric("particles_waiting") == 1500)
+    worker.kill()
+    published = station.wait("particle", 1500)
+    assert [p["seq"] for p in published] == list(range(1500))
+    assert not any("crashed" in p["pos"].get("reason", "") for p in published)
+    assert len(station.daemon.events("job_crashed")) == 2
+
+
 def test_overload_is_bounded_shown_and_caught_up(station):
     station.start(config="[limits]\nqueue_mb = 0.2\nworker_timeout_s = 100")
     (worker,) = station.workers()

@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+from spmsd._support.imports import load_numba_without_blas
 from spmsd._support.memory import keep_freed_memory
 from spmsd.pipeline.cluster import open_cluster
 from spmsd.pipeline.jobs import AxisSearch, Job
@@ -54,7 +55,7 @@ def _executor(settings: CalibrationSettings, workers: int, scheduler: str | None
     elif workers == 1:
         yield Executor(lambda job: _done(_run(settings, library_id, job)))
     else:
-        pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _tie_to_parent)
+        pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _prepare_worker)
         try:
             for _ in range(workers):
                 pool.submit(_run, settings, library_id, Job([]))
@@ -71,7 +72,7 @@ def _done(result: object) -> Pending:
     return future
 
 
-def _tie_to_parent() -> None:
+def _prepare_worker() -> None:
     def exit_with_parent() -> None:
         if parent := multiprocessing.parent_process():
             parent.join()
@@ -81,6 +82,7 @@ def _tie_to_parent() -> None:
     keep_freed_memory()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=exit_with_parent, daemon=True).start()
+    load_numba_without_blas()
 
 
 def _run(settings: CalibrationSettings, library_id: str, job: Job | AxisSearch) -> object:

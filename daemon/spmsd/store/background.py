@@ -12,10 +12,10 @@ import time
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
-from importlib.abc import MetaPathFinder
 from multiprocessing.connection import Connection, Pipe
 from typing import Any, TypeVar
 
+from spmsd._support.imports import without
 from spmsd_client._support.errors import UserError
 
 _T = TypeVar("_T")
@@ -120,14 +120,6 @@ class BackgroundProcess:
         self._wanted_until = 0.0
 
 
-class _WithoutPandas(MetaPathFinder):
-    """Where pandas is installed, pyarrow and DuckDB load its 50 MB only to look at their arguments."""
-
-    def find_spec(self, fullname: str, path: object, target: object = None) -> None:
-        if fullname == "pandas":
-            raise ModuleNotFoundError("the helper process does without pandas", name=fullname)
-
-
 def _serve(channel: Connection, niceness: int) -> None:
     # Signals to the whole group are for the daemon, which ends this process.
     for number in (signal.SIGINT, signal.SIGHUP):
@@ -135,8 +127,8 @@ def _serve(channel: Connection, niceness: int) -> None:
     os.nice(niceness)
     # Decoding makes many lists, and none of them is in a cycle.
     gc.set_threshold(50_000)
-    sys.meta_path.insert(0, _WithoutPandas())
-    with suppress(EOFError, OSError):
+    # Where pandas is installed, pyarrow and DuckDB load its 50 MB only to look at their arguments.
+    with without("pandas"), suppress(EOFError, OSError):
         while True:
             channel.send(_outcome(*channel.recv()))
             if arrow := sys.modules.get("pyarrow"):

@@ -7,6 +7,7 @@ import sys
 import traceback
 from contextlib import suppress
 
+from spmsd._support.imports import load_numba_without_blas
 from spmsd._support.memory import keep_freed_memory
 from spmsd.pipeline.jobs import Job
 from spmsd.service.child import end_with_parent
@@ -28,6 +29,7 @@ def main(descriptor: int, parent_pid: int, number: int) -> None:
 def _serve(channel: socket.socket, number: int) -> None:
     request = receive(channel)
     # Late, so that the daemon's send does not wait for numba.
+    load_numba_without_blas()
     from spmsd.pipeline.engine import Engine
     from spmsd.service.workers.warm_up import warm_up
 
