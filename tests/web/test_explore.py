@@ -12,25 +12,7 @@ from tests.browser import HOSTILE, PHONE, colliding_labels, drag, labels, open_p
 from tests.scoring import START
 from tests.station import http_get
 from tests.support import run_spmsd, shared
-
-
-def settled(page):
-    page.wait_for_selector("body[aria-busy=false]")
-
-
-def select(page, field, text):
-    page.fill(field, text)
-    page.press(field, "Enter")
-    settled(page)
-
-
-def click(page, target):
-    page.locator(target).first.click()
-    settled(page)
-
-
-def shown_count(page):
-    return int(page.inner_text("#count").split()[0].replace(",", ""))
+from tests.web.history_page import click, select, settled, shown_count
 
 
 @pytest.fixture(scope="module")
