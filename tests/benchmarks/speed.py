@@ -14,11 +14,13 @@ from spmsd.chemistry.traits import traits_of
 from spmsd.particle.instruments import PRESETS
 from spmsd.pipeline.jobs import Job
 from spmsd.pipeline.settings import CalibrationSettings
+from spmsd.store.sealed.segments import MOST_PARTICLES
 from spmsd_client import wire
 from tests.benchmarks.load import body, cpu_s, memory_mb, push, running_station, stock
 from tests.browser import open_page
 from tests.scoring import engine
-from tests.support import SHARED, run_spmsd
+from tests.station import Station
+from tests.support import SHARED, run_spmsd, wait_for
 
 
 def timed(work):
@@ -98,7 +100,8 @@ def memory():
         yield f"100,000 particles over 25 h: {memory_mb(station):.0f} MB"
         push(station, subscriber, range(100_000, 1_000_000), step_s=0.1, delay_s=80_000)
         yield f"1,000,000 particles: {memory_mb(station):.0f} MB"
-        time.sleep(10)
+        wait_for(lambda: station.ask("status")["journal"]["unsealed"] < MOST_PARTICLES, 900)
+        time.sleep(30)
         before_s = cpu_s(station)
         time.sleep(30)
         yield f"idle: {(cpu_s(station) - before_s) / 30:.1%} of a core"
@@ -106,6 +109,14 @@ def memory():
             end()
             taken_s = timed(lambda: station.launch(workers=2).wait_event("ready"))
             yield f"ready in {taken_s:.1f} s after {name}"
+
+
+def first_start():
+    with tempfile.TemporaryDirectory() as folder, Station(Path(folder)) as station:
+        for name in ("with compiling", "again"):
+            taken_s = timed(lambda: station.launch(workers=2, env={"NUMBA_CACHE_DIR": folder}).wait_event("ready"))
+            yield f"{name}: ready in {taken_s:.1f} s, with {memory_mb(station):.0f} MB"
+            station.daemon.stop()
 
 
 def command_line():
@@ -120,4 +131,4 @@ def peaks():
         yield f"{count:,} random peaks: {1e3 * min(timed(lambda: engine().process(job)) for _ in range(5)):.1f} ms"  # noqa: B023
 
 
-BENCHMARKS = {function.__name__: function for function in (live, latency, files, memory, command_line, peaks)}
+BENCHMARKS = {one.__name__: one for one in (live, latency, files, memory, first_start, command_line, peaks)}
