@@ -1,6 +1,7 @@
 """Questions to a long history, while particles go on arriving. `python -m tests.benchmarks.history [COUNT]`."""
 
 import math
+import os
 import sys
 import tempfile
 import threading
@@ -139,6 +140,8 @@ def history(count=10_000_000):
         count = math.ceil(count / MOST_PARTICLES) * MOST_PARTICLES
         stop_once_after(station, count)
         write_segments(station.state, count)
+        # A real history is long since on the disk.
+        os.sync()
         size_bytes = sum(path.stat().st_size for path in station.state.rglob("*.parquet"))
         yield f"{count:,} simulated particles, {size_bytes / count:.0f} bytes each"
         station.start(listen=False, workers=2)
