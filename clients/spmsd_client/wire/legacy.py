@@ -14,7 +14,7 @@ def respell(body: bytes, depth: int = 1) -> bytes:
 
     Keys that are no text at all are left out. Arrays and `meta` are not unpacked.
     """
-    if body[0] not in _MAP_HEADS or depth > _DEEPEST_MAP:
+    if not body or body[0] not in _MAP_HEADS or depth > _DEEPEST_MAP:
         return body
     unpacker = msgpack.Unpacker(max_buffer_size=len(body))
     unpacker.feed(body)

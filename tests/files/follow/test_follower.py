@@ -86,6 +86,25 @@ def test_a_file_that_is_written_anew_while_it_is_open_keeps_its_start(feeder, mo
     assert set(feeder.settle()) >= set(range(20, 50))
 
 
+@pytest.mark.parametrize("suffix", STREAMS)
+@pytest.mark.parametrize("kept_share", [0, 0.37])
+def test_a_file_that_is_cut_while_it_is_open_loses_and_doubles_nothing(feeder, monkeypatch, suffix, kept_share):
+    def cut_once(_timeout_s):
+        monkeypatch.delattr(feeder.parts.outbox, "wait_for_room")
+        os.truncate(path, int(kept_share * len(content)))
+        return True
+
+    path = feeder.folder / f"a{suffix}"
+    content = stream(suffix, range(400))
+    path.write_bytes(content)
+    feeder.run(0, 1)
+    monkeypatch.setattr(feeder.parts.outbox, "wait_for_room", cut_once)
+    feeder.run(1, 1)
+    assert path.stat().st_size < len(content)
+    path.write_bytes(content)
+    assert sorted(feeder.settle()) == list(range(400))
+
+
 def test_an_old_file_among_many_is_seen_to_change(feeder):
     for number in range(100):
         (feeder.folder / f"{number}.jsonl").write_bytes(stream(".jsonl", [number]))

@@ -5,7 +5,7 @@ import struct
 from collections.abc import Iterator
 from contextlib import closing, suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import msgpack
 
@@ -29,11 +29,36 @@ def is_msgpack(head: bytes) -> bool:
     return key_at < len(head) and (0xA1 <= head[key_at] <= 0xBF or head[key_at] in (0xC4, 0xD9))
 
 
+class _Recording:
+    """A file that keeps the bytes of the message being scanned. Read a second time, it may have been rewritten."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self.message_start = file.tell()
+        self._file = file
+        self._kept = bytearray()
+        self._kept_start = self.message_start
+
+    def read(self, size_bytes: int) -> bytes:
+        done_bytes = max(self.message_start - self._kept_start, 0)
+        if len(self._kept) - done_bytes > MAX_MESSAGE_BYTES:
+            done_bytes = len(self._kept)
+        del self._kept[:done_bytes]
+        self._kept_start += done_bytes
+        part = self._file.read(size_bytes)
+        self._kept += part
+        return part
+
+    def message(self, end_byte: int) -> bytes:
+        """Of one within the limit."""
+        return bytes(self._kept[self.message_start - self._kept_start : end_byte - self._kept_start])
+
+
 def read_msgpack(paths: list[Path], options: ReadOptions, start_byte: int = 0) -> Iterator[Item | Skipped]:
-    with paths[0].open("rb") as scanned, paths[0].open("rb") as file:
-        scanned.seek(start_byte)
+    with paths[0].open("rb") as file:
+        file.seek(start_byte)
+        recording = _Recording(file)
         # It only finds where each message ends, and builds nothing.
-        scanner = msgpack.Unpacker(scanned, read_size=_READ_BYTES, max_buffer_size=2 * MAX_MESSAGE_BYTES)
+        scanner = msgpack.Unpacker(recording, read_size=_READ_BYTES, max_buffer_size=2 * MAX_MESSAGE_BYTES)
         first = start_byte
         while True:
             try:
@@ -50,10 +75,9 @@ def read_msgpack(paths: list[Path], options: ReadOptions, start_byte: int = 0) -
             if end - first > MAX_MESSAGE_BYTES:
                 yield Skipped(f"the message at byte {first:,} {_TOO_LARGE}", end)
             else:
-                file.seek(first)
-                yield Item(_as_input(file.read(end - first)), f"byte {first}", end_byte=end)
-            first = end
-        if scanned.tell() > first:
+                yield Item(_as_input(recording.message(end)), f"byte {first}", end_byte=end)
+            first = recording.message_start = end
+        if file.tell() > first:
             raise Damaged(f"the last message, from byte {first:,} on, is cut short")
 
 
