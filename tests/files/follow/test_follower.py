@@ -13,6 +13,7 @@ from structlog.testing import capture_logs
 
 from spmsd.files.follow import bookmarks
 from spmsd.files.follow.followed_folder import bookmarks_path, source_name
+from spmsd.files.readers import messages
 from spmsd.files.readers.settings import ReadingSettings
 from tests.files.follow.changing_folder import (
     ChangingFolder,
@@ -103,6 +104,24 @@ def test_a_file_that_is_cut_while_it_is_open_loses_and_doubles_nothing(feeder, m
     assert path.stat().st_size < len(content)
     path.write_bytes(content)
     assert sorted(feeder.settle()) == list(range(400))
+
+
+@pytest.mark.parametrize("suffix", STREAMS)
+def test_no_particle_is_made_of_a_files_old_content_and_its_new(feeder, monkeypatch, suffix):
+    def rewrite_once(_timeout_s):
+        monkeypatch.delattr(feeder.parts.outbox, "wait_for_room")
+        return path.write_bytes(stream(suffix, range(70_000, 70_400)))
+
+    monkeypatch.setattr(messages, "_READ_BYTES", 2**13)
+    path = feeder.folder / f"a{suffix}"
+    path.write_bytes(stream(suffix, range(11_000, 11_400)))
+    feeder.run(0, 1)
+    monkeypatch.setattr(feeder.parts.outbox, "wait_for_room", rewrite_once)
+    with capture_logs() as logs:
+        sent = feeder.settle()
+    assert sent == [*range(11_000, 11_000 + len(sent) - 400), *range(70_000, 70_400)]
+    assert [one["time"] for one in feeder.particles.values()] == [small_particle(number)["time"] for number in sent]
+    assert "written anew" in events(logs, "file_unreadable")[0]["error"]
 
 
 def test_an_old_file_among_many_is_seen_to_change(feeder):

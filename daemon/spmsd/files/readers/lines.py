@@ -6,6 +6,7 @@ from collections.abc import Generator
 from pathlib import Path
 from typing import IO, NamedTuple
 
+from spmsd.files.readers.steady_file import open_steady
 from spmsd_client._support.text import detect_encoding
 
 HEAD_BYTES = 2**16
@@ -42,7 +43,7 @@ def lines_of(
     is_wide = encoding.startswith(("utf-16", "utf-32"))
     # Latin-1 keeps a character for each byte, which makes counting bytes free.
     carrier = encoding if is_wide else "latin-1"
-    with path.open("rb") as stored, io.TextIOWrapper(stored, carrier, errors="replace", newline="") as file:
+    with open_steady(path) as stored, io.TextIOWrapper(stored, carrier, errors="replace", newline="") as file:
         stored.seek(start_byte)
         end_byte = start_byte
         number = first_number

@@ -11,6 +11,7 @@ import msgpack
 
 from spmsd.files.readers.items import Item, ReadOptions, Skipped
 from spmsd.files.readers.lines import lines_of
+from spmsd.files.readers.steady_file import open_steady
 from spmsd.store.journal.reader import JournalReader
 from spmsd_client import wire
 from spmsd_client._support.errors import Damaged
@@ -54,7 +55,7 @@ class _Recording:
 
 
 def read_msgpack(paths: list[Path], options: ReadOptions, start_byte: int = 0) -> Iterator[Item | Skipped]:
-    with paths[0].open("rb") as file:
+    with open_steady(paths[0]) as file:
         file.seek(start_byte)
         recording = _Recording(file)
         # It only finds where each message ends, and builds nothing.

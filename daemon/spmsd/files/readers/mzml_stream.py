@@ -14,6 +14,7 @@ import numpy as np
 from spmsd._support.arrays import Floats
 from spmsd.files.readers import numpress
 from spmsd.files.readers.lines import head_of
+from spmsd.files.readers.steady_file import open_steady
 from spmsd_client._support.errors import Damaged
 from spmsd_client._support.text import detect_encoding
 from spmsd_client.wire.limits import MAX_SAMPLES
@@ -81,7 +82,7 @@ class MzmlStream:
         parser.CharacterDataHandler = self._characters
         parser.EntityDeclHandler = self._refuse_entities
         decoder = codecs.getincrementaldecoder(detect_encoding(head_of(self._path)))(errors="replace")
-        with self._path.open("rb") as file:
+        with open_steady(self._path) as file:
             chunk = file.read(_CHUNK_BYTES)
             text = decoder.decode(chunk).lstrip()
             while True:
