@@ -4,7 +4,6 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
-import msgspec
 import numpy as np
 
 from spmsd._support.arrays import Array
@@ -33,7 +32,6 @@ _NO_AXIS = "no axis was sent or configured, and none could be found in the data"
 _AS_SENT = Axis(0.0, 1.0)
 # A short memory lets the mean axis catch up with any drift since it was learned.
 _CATCH_UP_MEMORY = 4
-_encode = msgspec.msgpack.Encoder().encode
 
 
 class _Source:
@@ -98,7 +96,7 @@ class Engine:
         learned = {name: Learned(source.priors.tobytes(), tuple(source.co_added)) for name, source in sources.items()}
         if not job.with_messages:
             return Outcome([], [], [], table, rejections, learned, remainder)
-        messages = list(map(_encode, particles_of(table, remainder)))
+        messages = list(map(wire.encode, particles_of(table, remainder)))
         if not job.for_journal:
             return Outcome(messages, [], [], table, rejections, learned)
         peak_lists: list[bytes | None] = [None] * len(particles)

@@ -72,34 +72,36 @@ def test_a_file_that_is_written_anew_is_sent_whole_whatever_its_length_and_date(
     assert feeder.settle() == list(range(10, 20 + count))
 
 
+def at_the_next_particle(feeder, monkeypatch, change):
+    """Calls `change` once, while the feeder has the file open."""
+
+    def change_once(_timeout_s):
+        monkeypatch.delattr(feeder.parts.outbox, "wait_for_room")
+        change()
+        return True
+
+    monkeypatch.setattr(feeder.parts.outbox, "wait_for_room", change_once)
+
+
 def test_a_file_that_is_written_anew_while_it_is_open_keeps_its_start(feeder, monkeypatch):
     def lines(numbers):
         return b"".join(stream(".jsonl", [number]).rstrip().ljust(2**16 - 1) + b"\n" for number in numbers)
 
-    def rewrite_once(_timeout_s):
-        monkeypatch.delattr(feeder.parts.outbox, "wait_for_room")
-        return path.write_bytes(lines(range(20, 50)))
-
     path = feeder.folder / "a.jsonl"
     path.write_bytes(lines(range(20)))
     feeder.run(0, 1)
-    monkeypatch.setattr(feeder.parts.outbox, "wait_for_room", rewrite_once)
+    at_the_next_particle(feeder, monkeypatch, lambda: path.write_bytes(lines(range(20, 50))))
     assert set(feeder.settle()) >= set(range(20, 50))
 
 
 @pytest.mark.parametrize("suffix", STREAMS)
 @pytest.mark.parametrize("kept_share", [0, 0.37])
 def test_a_file_that_is_cut_while_it_is_open_loses_and_doubles_nothing(feeder, monkeypatch, suffix, kept_share):
-    def cut_once(_timeout_s):
-        monkeypatch.delattr(feeder.parts.outbox, "wait_for_room")
-        os.truncate(path, int(kept_share * len(content)))
-        return True
-
     path = feeder.folder / f"a{suffix}"
     content = stream(suffix, range(400))
     path.write_bytes(content)
     feeder.run(0, 1)
-    monkeypatch.setattr(feeder.parts.outbox, "wait_for_room", cut_once)
+    at_the_next_particle(feeder, monkeypatch, lambda: os.truncate(path, int(kept_share * len(content))))
     feeder.run(1, 1)
     assert path.stat().st_size < len(content)
     path.write_bytes(content)
@@ -108,15 +110,11 @@ def test_a_file_that_is_cut_while_it_is_open_loses_and_doubles_nothing(feeder, m
 
 @pytest.mark.parametrize("suffix", STREAMS)
 def test_no_particle_is_made_of_a_files_old_content_and_its_new(feeder, monkeypatch, suffix):
-    def rewrite_once(_timeout_s):
-        monkeypatch.delattr(feeder.parts.outbox, "wait_for_room")
-        return path.write_bytes(stream(suffix, range(70_000, 70_400)))
-
     monkeypatch.setattr(messages, "_READ_BYTES", 2**13)
     path = feeder.folder / f"a{suffix}"
     path.write_bytes(stream(suffix, range(11_000, 11_400)))
     feeder.run(0, 1)
-    monkeypatch.setattr(feeder.parts.outbox, "wait_for_room", rewrite_once)
+    at_the_next_particle(feeder, monkeypatch, lambda: path.write_bytes(stream(suffix, range(70_000, 70_400))))
     with capture_logs() as logs:
         sent = feeder.settle()
     assert sent == [*range(11_000, 11_000 + len(sent) - 400), *range(70_000, 70_400)]

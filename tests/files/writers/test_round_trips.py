@@ -67,17 +67,9 @@ def test_parquet_keeps_every_key(tmp_path):
 
 @pytest.mark.parametrize("settings", [{}, {"method": "reference"}, {"instrument": "api-tof"}])
 def test_parquet_is_the_same_when_it_is_made_from_the_table_alone(tmp_path, settings):
-    bodies = list(
-        map(
-            wire.encode,
-            [
-                *map(particle, range(9)),
-                *odd_particles(),
-                particle(41, pos={"mz": np.linspace(9, 300, 999), "area": np.ones(999)}),
-                particle(40, size_nm=float("nan"), neg={"tof": [900.0], "area": [1]}),
-            ],
-        )
-    )
+    many_peaks = particle(41, pos={"mz": np.linspace(9, 300, 999), "area": np.ones(999)})
+    with_nan = particle(40, size_nm=float("nan"), neg={"tof": [900.0], "area": [1]})
+    bodies = list(map(wire.encode, [*map(particle, range(9)), *odd_particles(), many_peaks, with_nan]))
     as_messages = Results(engine(**settings).process(Job(bodies)).messages)
     outcome = engine(**settings).process(Job(bodies, with_messages=False))
     as_table = TableResults(outcome.table, outcome.remainder)

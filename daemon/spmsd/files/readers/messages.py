@@ -60,8 +60,8 @@ def read_msgpack(paths: list[Path], options: ReadOptions, start_byte: int = 0) -
         recording = _Recording(file)
         # It only finds where each message ends, and builds nothing.
         scanner = msgpack.Unpacker(recording, read_size=_READ_BYTES, max_buffer_size=2 * MAX_MESSAGE_BYTES)
-        first = start_byte
         while True:
+            first = recording.message_start
             try:
                 scanner.skip()
             except msgpack.OutOfData:
@@ -77,7 +77,7 @@ def read_msgpack(paths: list[Path], options: ReadOptions, start_byte: int = 0) -
                 yield Skipped(f"the message at byte {first:,} {_TOO_LARGE}", end)
             else:
                 yield Item(_as_input(recording.message(end)), f"byte {first}", end_byte=end)
-            first = recording.message_start = end
+            recording.message_start = end
         if file.tell() > first:
             raise Damaged(f"the last message, from byte {first:,} on, is cut short")
 

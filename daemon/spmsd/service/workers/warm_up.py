@@ -5,7 +5,7 @@ import gc
 import os
 import sys
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from pathlib import Path
 
 import numba
@@ -19,8 +19,7 @@ def warm_up(engine: Engine, worker_number: int, lock_folder: Path) -> None:
     # Workers start on different kernels and then find each other's in the cache: half the first start.
     steps = [engine.warm_up_calibration, engine.warm_up_picking]
     for step in reversed(steps) if worker_number % 2 else steps:
-        with ExitStack() as stack, suppress(OSError):
-            lock = stack.enter_context((lock_folder / f"{step.__name__}.lock").open("ab"))
+        with suppress(OSError), (lock_folder / f"{step.__name__}.lock").open("ab") as lock:
             fcntl.flock(lock, fcntl.LOCK_EX)
             _compile_in_a_child(step)
         step()
