@@ -97,4 +97,4 @@ class TableResults(LazyResults):
         self.remainder = remainder
 
     def make_particles(self) -> list[PublishedParticle]:
-        return particles_of(self.table, self.remainder)
+        return list(particles_of(self.table, self.remainder))

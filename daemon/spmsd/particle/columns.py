@@ -1,7 +1,7 @@
 """The ways in which a field of the published particle is held in NumPy records, and read back."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any, NamedTuple
@@ -39,6 +39,10 @@ class Column:
         # x == x is false for NaN, and quicker than a call.
         return [value if value == value else None for value in records[name].tolist()]
 
+    def load_spans(self, records: Array, name: str, names: Names, spans: Sequence[slice]) -> Iterator[list[Any]]:
+        """A list for each span of the records."""
+        return map(self.load(records, name, names).__getitem__, spans)
+
 
 @dataclass(frozen=True)
 class AlwaysColumn(Column):
@@ -46,6 +50,10 @@ class AlwaysColumn(Column):
 
     def load(self, records: Array, name: str, names: Names) -> list[Any]:
         return records[name].tolist()  # type: ignore[no-any-return]
+
+    def load_spans(self, records: Array, name: str, names: Names, spans: Sequence[slice]) -> Iterator[list[Any]]:
+        values = memoryview(records[name].copy())
+        return map(memoryview.tolist, map(values.__getitem__, spans))
 
 
 @dataclass(frozen=True)

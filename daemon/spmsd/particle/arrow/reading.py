@@ -36,7 +36,7 @@ def _structs(array: Any, kind: Any) -> list[Any]:
         else:
             values = _values(children[field.name], without_none(field.type))
             fields[field.name] = [default if value is None else value for value in values]
-    return structs_of(kind.cls, fields)
+    return list(structs_of(kind.cls, fields))
 
 
 def _values(array: Any, kind: Any) -> list[Any]:
