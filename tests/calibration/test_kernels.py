@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 
+import numba
 import numpy as np
 import pytest
 from hypothesis import given
@@ -12,10 +13,16 @@ from scipy import stats
 
 from spmsd.calibration.auto import axis_prior, densities
 from spmsd.calibration.auto import parameters as par
+from spmsd.calibration.auto.slice_sums import VECTOR_CELLS, sum_slices
 from spmsd.calibration.auto.sorting import sort_by
 from tests.support import ROOT
 
 NORMAL = axis_prior.AxisNormal(stretch=1.0, offset=0.0, var_stretch=4e-6, covariance=-1e-5, var_offset=1e-4)
+
+
+@numba.njit
+def compiled_sum_slices(row, table, firsts, weights, least):
+    return sum_slices(row, table, firsts, weights, least)
 
 
 def integral(density, low, high, points):
@@ -76,3 +83,17 @@ def test_calibration_and_picking_run_without_the_compiler():
     environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
     done = subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True)
     assert "3 passed" in done.stdout, done.stdout
+
+
+@pytest.mark.parametrize("slice_count", [0, 1, 16])
+@pytest.mark.parametrize("vectors", [1, 3])
+def test_slices_summed_in_vectors_are_those_summed_in_python(slice_count, vectors):
+    random = np.random.default_rng(slice_count)
+    table = random.normal(size=500).astype(np.float32)
+    slices = (table, random.integers(0, 400, slice_count), random.random(slice_count, np.float32))
+    expected = np.ones(vectors * VECTOR_CELLS, np.float32)
+    sum_slices(expected, *slices, 0.0)
+    for above_the_top in (-0.01, 0.01):
+        row = np.ones_like(expected)
+        assert compiled_sum_slices(row, *slices, expected.max() + np.float32(above_the_top)) == (above_the_top < 0)
+        assert row == pytest.approx(expected, abs=1e-5)

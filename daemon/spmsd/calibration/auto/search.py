@@ -9,17 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spmsd._support.arrays import Array
+from spmsd._support.arrays import Array, Ints
 from spmsd._support.compiled import inlined, inner
 from spmsd.calibration.auto import parameters as par
 from spmsd.calibration.auto.axis_prior import AxisNormal, determinant, rough_log_density
 from spmsd.calibration.auto.index import IonIndex
 from spmsd.calibration.auto.peaks import Peaks, strongest
+from spmsd.calibration.auto.slice_sums import VECTOR_CELLS, sum_slices
 from spmsd.calibration.auto.tables import cell_width
 
 _LONGEST_ROW = 1024
 _ROW_MARGIN_CELLS = 2
-_VECTOR_CELLS = 32
 _MOST_MAXIMA = 1024
 MOST_STARTS = max(stage.starts for stage in par.STAGES)
 
@@ -28,6 +28,8 @@ MAXIMUM = np.dtype([("stretch", "f8"), ("offset", "f8"), ("score", "f8")])
 
 class SearchRoom(NamedTuple):
     row: Array
+    first_cells: Ints  # where each peak's slice of the table begins
+    trusts: Array  # and its weight
     maxima: Array
     starts: Array  # the separate maxima, best first
 
@@ -43,8 +45,13 @@ class _Grid(NamedTuple):
 
 
 def new_search_room() -> SearchRoom:
-    row = np.zeros(_LONGEST_ROW, np.float32)
-    return SearchRoom(row, np.zeros(_MOST_MAXIMA, MAXIMUM), np.zeros(MOST_STARTS, MAXIMUM))
+    return SearchRoom(
+        row=np.zeros(_LONGEST_ROW, np.float32),
+        first_cells=np.zeros(par.SEARCHED_PEAKS, np.int64),
+        trusts=np.zeros(par.SEARCHED_PEAKS, np.float32),
+        maxima=np.zeros(_MOST_MAXIMA, MAXIMUM),
+        starts=np.zeros(MOST_STARTS, MAXIMUM),
+    )
 
 
 @inner
@@ -64,9 +71,11 @@ def search(index: IonIndex, room: SearchRoom, peaks: Peaks, region: AxisNormal, 
         row_sd2 = (change / grid.stretch_sd) ** 2
         half_sd = math.sqrt(max(stage.reach_sd**2 - row_sd2, 0.0))
         half = min(int(grid.shift_sd * half_sd / grid.cell) + _ROW_MARGIN_CELLS, _LONGEST_ROW // 2 - 1)
-        _score_row(room.row, table, searched, stretch, offset, grid.cell, half)
-        row = room.row[: 2 * half + 1]
         row_prior = rough_log_density(row_sd2)
+        least = best - stage.margin_nats - row_prior
+        if not _score_row(room, table, searched, stretch, offset, grid.cell, half, least):
+            continue
+        row = room.row[: 2 * half + 1]
         for cell in range(len(row)):
             if row[cell] + row_prior < best - stage.margin_nats or not _is_local_maximum(row, cell):
                 continue
@@ -112,20 +121,20 @@ def _lay_grid(peaks: Peaks, region: AxisNormal, reach_sd: float, finest_cell: fl
 
 
 @inlined
-def _score_row(room: Array, table: Array, peaks: Peaks, stretch: float, offset: float, cell: float, half: int) -> None:
-    """The summed scores of the peaks, at `half` cells to each side of an offset."""
-    cells = 2 * half + 1
-    # Rows are short. Padded to whole vectors, they are summed several times faster.
-    padded = room[: (cells + _VECTOR_CELLS - 1) // _VECTOR_CELLS * _VECTOR_CELLS]
-    padded[:] = 0.0
+def _score_row(
+    room: SearchRoom, table: Array, peaks: Peaks, stretch: float, offset: float, cell: float, half: int, least: float
+) -> bool:
+    """The summed scores of the peaks, at `half` cells to each side of an offset. False if none reaches `least`."""
+    padded_cells = (2 * half + VECTOR_CELLS) // VECTOR_CELLS * VECTOR_CELLS
+    count = 0
     for i in peaks.order:
         peak = peaks.by_position[i]
         first = int((stretch * peak.u + offset) / cell + 0.5) - half
-        if first >= 0 and first + len(padded) <= len(table):
-            trust = np.float32(1.0 - par.TABLE_DISTRUST * peak.background_share)
-            scores = table[first : first + len(padded)]
-            for place in range(len(padded)):
-                padded[place] += trust * scores[place]
+        if first >= 0 and first + padded_cells <= len(table):
+            room.first_cells[count] = first
+            room.trusts[count] = 1.0 - par.TABLE_DISTRUST * peak.background_share
+            count += 1
+    return sum_slices(room.row[:padded_cells], table, room.first_cells[:count], room.trusts[:count], np.float32(least))
 
 
 @inlined
