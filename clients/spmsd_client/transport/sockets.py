@@ -17,6 +17,8 @@ Context = zmq.Context[Any]
 # Plain ints: arithmetic on pyzmq's enums costs more than the call that they go to.
 DONT_WAIT = int(zmq.DONTWAIT)
 MORE = int(zmq.SNDMORE)
+# Without the wrapper that `Socket.send` adds for draft options, which doubles its cost.
+send_frame = zmq.backend.Socket.send
 
 # Keepalive finds a peer that lost power while the link was idle. ZMTP's own heartbeats can abort a busy process.
 _USUAL_OPTIONS = {

@@ -39,7 +39,7 @@ from spmsd_client._support.errors import UserError
 from spmsd_client._support.files import lock
 from spmsd_client._support.logs import log
 from spmsd_client.transport.keys import server_keys
-from spmsd_client.transport.sockets import MORE, Context, bind
+from spmsd_client.transport.sockets import MORE, Context, bind, send_frame
 
 _MOST_DEFAULT_WORKERS = 4
 _PUBLISH_OPTIONS = {"sndhwm": 10_000, "maxmsgsize": 4096, "linger": 2000}
@@ -81,8 +81,8 @@ class Parts:
         self.ledger.commit(self.send)
 
     def send(self, topic: bytes, body: bytes) -> None:
-        self.publisher.send(topic, MORE)
-        self.publisher.send(body)
+        send_frame(self.publisher, topic, MORE)
+        send_frame(self.publisher, body)
 
     def take_up_settings(self) -> None:
         """After they have changed. Each worker gets them before its next batch."""

@@ -22,7 +22,7 @@ _T = TypeVar("_T")
 _IDLE_S = 120.0
 _LONGEST_CALL_S = 900.0
 # Lower than the workers, but not so low that sealing starves beside other programs.
-_NICENESS = 5
+_NICENESS = 8
 _ENVIRONMENT = {
     "OPENBLAS_NUM_THREADS": "1",
     # These two give memory back when a call is over.

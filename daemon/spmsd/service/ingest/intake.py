@@ -21,7 +21,7 @@ from spmsd_client.wire.limits import MAX_MESSAGE_BYTES
 MAX_FRAME_BYTES = 2 * MAX_MESSAGE_BYTES
 _SOCKET_MESSAGES = 64
 _SOCKET_OPTIONS = {"maxmsgsize": MAX_FRAME_BYTES, "rcvhwm": _SOCKET_MESSAGES}
-_REFILL_MS = 5
+_REFILL_MS = 1
 _READ_AT_ONCE = 1024
 
 # Takes a particle's source, the preset that it states, and the time.

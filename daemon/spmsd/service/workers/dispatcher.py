@@ -9,6 +9,8 @@ from collections import deque
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from msgspec import Struct
+
 from spmsd.pipeline.axis_gate import AxisGate
 from spmsd.pipeline.failure import failed_outcome
 from spmsd.pipeline.jobs import Job, Learned, Outcome
@@ -20,6 +22,8 @@ from spmsd_client._support.logs import log
 from spmsd_client.wire import Header
 
 _BATCH_PARTICLES = 384
+# A busy worker gets its next job once so many wait.
+_NEXT_JOB_PARTICLES = 128
 _BATCH_BYTES = 2 * 2**20
 _BACKLOG_PARTICLES = 100
 # What Python adds to each waiting message.
@@ -31,7 +35,7 @@ _SEARCH_TIMEOUT_S = 120.0
 _FATAL_CRASHES = 2
 
 
-class Arrived(NamedTuple):
+class Arrived(Struct, gc=False):
     body: bytes
     source: str
     input: str  # empty if it came by backfill
@@ -127,7 +131,7 @@ class Dispatcher:
             self._batches.append(batch)
             if batch.particles:
                 self._start(idle.pop(0), batch)
-        if len(self._queue) >= _BATCH_PARTICLES and not (self._retries or self.gate.held_count):
+        if len(self._queue) >= _NEXT_JOB_PARTICLES and not (self._retries or self.gate.held_count):
             self._hand_out_next_jobs()
 
     def collect(self, ready: dict[Any, int], now: float) -> None:
@@ -163,7 +167,7 @@ class Dispatcher:
     def _hand_out_next_jobs(self) -> None:
         """So that workers go on while the loop publishes. No lone particle waits so: a crash would be blamed on it."""
         for worker in self.pool.with_one_task():
-            if len(self._queue) < _BATCH_PARTICLES or not isinstance(first := self._queue[0], Arrived):
+            if len(self._queue) < _NEXT_JOB_PARTICLES or not isinstance(first := self._queue[0], Arrived):
                 return
             if len(first.body) >= _BATCH_BYTES:
                 return

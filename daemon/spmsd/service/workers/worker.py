@@ -1,6 +1,7 @@
 """A worker process: jobs in, outcomes out, over the socket whose descriptor is its first argument."""
 
 import gc
+import os
 import signal
 import socket
 import sys
@@ -12,6 +13,9 @@ from spmsd._support.memory import keep_freed_memory
 from spmsd.pipeline.jobs import Job
 from spmsd.service.child import end_with_parent
 from spmsd.service.workers.channel import Crashed, Ready, Setup, receive, send
+
+# Below the daemon's loop, which all particles pass: whenever it waits for a core, the workers soon wait for it.
+_NICENESS = 5
 
 
 def main(descriptor: int, parent_pid: int, number: int) -> None:
@@ -33,10 +37,14 @@ def _serve(channel: socket.socket, number: int) -> None:
     from spmsd.pipeline.engine import Engine
     from spmsd.service.workers.warm_up import warm_up
 
+    is_first_setup = True
     while True:
         if isinstance(request, Setup):
             engine = Engine(*request.unpack())
             warm_up(engine, number, request.lock_folder)
+            if is_first_setup:
+                os.nice(_NICENESS)
+                is_first_setup = False
             gc.collect()
             gc.freeze()
             gc.set_threshold(100_000)

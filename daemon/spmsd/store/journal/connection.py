@@ -3,6 +3,7 @@
 Checkpoints run here too: before SQLite 3.51.3, one on a second connection that races a write can corrupt the file.
 """
 
+import itertools
 import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
@@ -24,6 +25,10 @@ _SETTINGS = (
     "secure_delete = OFF",
 )
 _MOST_FORGOTTEN_ROWS = 200
+_ROWS_A_STATEMENT = 32
+_PLACES_OF_A_ROW = f"({', '.join('?' * len(Row._fields))})"
+# OR ROLLBACK spares a statement of many rows a journal of its own.
+_INSERT_ROWS = "INSERT OR ROLLBACK INTO particles VALUES "
 _LATEST_SIZES = "SELECT length(message) + length(raw) AS size FROM particles ORDER BY n DESC LIMIT 50"
 
 
@@ -63,7 +68,7 @@ class WritingConnection:
         first_miss: int,
     ) -> None:
         with self._transaction() as connection:
-            connection.executemany("INSERT INTO particles VALUES (?, ?, ?, ?, ?, ?, ?, ?)", rows)
+            self._insert_particles(iter(rows))
             if events:
                 connection.executemany("REPLACE INTO events (kind, key, n, body) VALUES (?, ?, ?, ?)", events)
             if misses:
@@ -146,6 +151,11 @@ class WritingConnection:
     def copy_to(self, path: Path) -> None:
         with closing(sqlite3.connect(path)) as copy:
             self._connection.backup(copy)
+
+    def _insert_particles(self, rows: Iterator[Row]) -> None:
+        while some := list(itertools.islice(rows, _ROWS_A_STATEMENT)):
+            statement = _INSERT_ROWS + ", ".join([_PLACES_OF_A_ROW] * len(some))
+            self._connection.execute(statement, list(itertools.chain.from_iterable(some)))
 
     @contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:
