@@ -20,7 +20,7 @@ test-install: .venv/installed-dev
 OLDEST ?= .venv/oldest
 OLDEST_TESTS := chemistry calibration/test_kernels.py spectra files/writers files/readers/test_instrument_files.py \
 	files/readers/test_time_columns.py store/test_history.py selection/test_language.py notify web/test_report.py \
-	clients/wire pipeline/test_cluster.py service/test_main_path.py service/test_prometheus.py
+	clients/wire pipeline/test_cluster.py pipeline/test_quick_paths.py service/test_main_path.py service/test_prometheus.py
 test-oldest:
 	$(PYTHON) -m venv --clear $(OLDEST)
 	$(OLDEST)/bin/pip install --quiet uv

@@ -25,7 +25,7 @@ def pytest_sessionstart(session):
         # With PYTHONDONTWRITEBYTECODE set, each of the hundreds of processes would compile the source anew.
         for folder in ("daemon", "clients"):
             compileall.compile_dir(ROOT / folder, quiet=2)
-        steps = ("warm_up_calibration", "warm_up_picking")
+        steps = ("warm_up_calibration", "warm_up_picking_and_packing")
         code = "from tests.scoring import engine; engine().{}()"
         for compiling in [subprocess.Popen([sys.executable, "-c", code.format(step)], cwd=ROOT) for step in steps]:
             assert compiling.wait() == 0

@@ -92,7 +92,7 @@ def test_slices_summed_in_vectors_are_those_summed_in_python(slice_count, vector
     table = random.normal(size=500).astype(np.float32)
     slices = (table, random.integers(0, 400, slice_count), random.random(slice_count, np.float32))
     expected = np.ones(vectors * VECTOR_CELLS, np.float32)
-    sum_slices(expected, *slices, 0.0)
+    sum_slices(expected, *slices, np.float32(0))
     for above_the_top in (-0.01, 0.01):
         row = np.ones_like(expected)
         assert compiled_sum_slices(row, *slices, expected.max() + np.float32(above_the_top)) == (above_the_top < 0)

@@ -16,7 +16,13 @@ from numba.extending import typeof_impl
 from spmsd._support.part_compiler import part_compiler
 
 _F = TypeVar("_F", bound=Callable[..., Any])
-_KERNEL_SOURCES = ("calibration/**/*.py", "spectra/*.py", "particle/layout.py", "_support/*compile*.py")
+_KERNEL_SOURCES = (
+    "calibration/**/*.py",
+    "spectra/*.py",
+    "particle/layout.py",
+    "pipeline/*kernel.py",
+    "_support/*compile*.py",
+)
 # Fast maths, but for the promises that there is no NaN and no infinity.
 # No kernel allocates, which spares them all reference counting.
 _OPTIONS = {

@@ -40,7 +40,7 @@ class SpectrumBatch(NamedTuple):
         return raw
 
 
-def new_batch(raw: Array, peak_counts: list[int], marker_count: int) -> SpectrumBatch:
+def new_batch(raw: Array, peak_counts: Ints | list[int], marker_count: int) -> SpectrumBatch:
     """With results still blank. The caller sets each spectrum's coarse axis."""
     spectra = blank_spectra(len(peak_counts))
     spectra["peak_count"] = peak_counts

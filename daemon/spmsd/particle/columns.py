@@ -52,7 +52,7 @@ class AlwaysColumn(Column):
         return records[name].tolist()  # type: ignore[no-any-return]
 
     def load_spans(self, records: Array, name: str, names: Names, spans: Sequence[slice]) -> Iterator[list[Any]]:
-        values = memoryview(records[name].copy())
+        values = records[name].copy().data
         return map(memoryview.tolist, map(values.__getitem__, spans))
 
 

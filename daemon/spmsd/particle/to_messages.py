@@ -1,12 +1,12 @@
 """From columns to published particles."""
 
 import itertools
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Raw, Struct
 
 from spmsd.particle import layout
 from spmsd.particle.columns import Names
@@ -42,9 +42,14 @@ def _defaults(struct: type[Struct]) -> Fields:
 
 
 def particles_of(table: ParticleTable, remainder: Remainder) -> Iterator[PublishedParticle]:
-    """One by one: a caller that packs each and lets it go stays in the processor's cache, and is twice as quick."""
-    names: Names = {"ion": table.ion_names, "type": table.type_names}
-    spectra = _spectra_of(table, names, remainder)
+    return particles_with(spectra_of(table, remainder, range(table.spectra.size)), table, remainder)
+
+
+def particles_with(
+    spectra: Iterator[PublishedSpectrum | Raw | None], table: ParticleTable, remainder: Remainder
+) -> Iterator[PublishedParticle]:
+    """`spectra` has two for each particle."""
+    names: Names = {"type": table.type_names}
     fields: dict[str, Iterable[Any]] = {
         "v": itertools.repeat(VERSION),
         "source": table.sources,
@@ -56,24 +61,28 @@ def particles_of(table: ParticleTable, remainder: Remainder) -> Iterator[Publish
     }
     for name, column in layout.PARTICLE_COLUMNS.items():
         fields[name] = column.load(table.particles, name, names)
-    return _with_extras(structs_of(PublishedParticle, fields), remainder.of_particles)
+    return _with_extras(structs_of(PublishedParticle, fields), range(len(table)), remainder.of_particles)
 
 
-def _spectra_of(table: ParticleTable, names: Names, remainder: Remainder) -> Iterator[PublishedSpectrum | None]:
-    records = table.spectra.ravel()
+def spectra_of(
+    table: ParticleTable, remainder: Remainder, numbers: Sequence[int]
+) -> Iterator[PublishedSpectrum | None]:
+    """Those with these numbers in `table.spectra.ravel()`."""
+    names: Names = {"ion": table.ion_names}
+    records = table.spectra.ravel().take(numbers)
     fields: dict[str, Iterable[Any]] = {"method": itertools.repeat(remainder.method)}
     for name, column in layout.SPECTRUM_COLUMNS.items():
         fields[name] = column.load(records, name, names)
-    bounds = itertools.accumulate(records["peak_count"].tolist(), initial=0)
-    spans = list(itertools.starmap(slice, itertools.pairwise(bounds)))
+    ends = table.spectra["peak_count"].cumsum().take(numbers)
+    spans = list(map(slice, (ends - records["peak_count"]).tolist(), ends.tolist()))
     for name, column in layout.ALWAYS_SENT_PEAK_COLUMNS.items():
         fields[name] = column.load_spans(table.peaks, name, names, spans)
-    spectra = _with_extras(structs_of(PublishedSpectrum, fields), remainder.of_spectra)
+    spectra = _with_extras(structs_of(PublishedSpectrum, fields), numbers, remainder.of_spectra)
     return (spectrum if spectrum.status else None for spectrum in spectra)
 
 
-def _with_extras(structs: Iterator[_S], extras: Extras) -> Iterator[_S]:
-    for number, struct in enumerate(structs):
+def _with_extras(structs: Iterator[_S], numbers: Iterable[int], extras: Extras) -> Iterator[_S]:
+    for number, struct in zip(numbers, structs, strict=True):
         if number in extras:
             for name, value in extras[number].items():
                 setattr(struct, name, value)

@@ -9,18 +9,20 @@ import numpy as np
 from spmsd._support.arrays import Array
 from spmsd.calibration.auto.calibrator import Calibrator
 from spmsd.calibration.auto.index import index_library
-from spmsd.calibration.batch import SpectrumBatch
+from spmsd.calibration.batch import SpectrumBatch, new_batch
 from spmsd.calibration.coarse_axis.finder import find_axis
 from spmsd.calibration.prior import PRIOR, new_prior
 from spmsd.chemistry.library import Library
 from spmsd.particle import ABSENT, CALIBRATED, FAILED
 from spmsd.particle.instruments import PRESETS
-from spmsd.particle.to_messages import Extras, particles_of
+from spmsd.particle.to_messages import Extras
 from spmsd.pipeline import co_adding
-from spmsd.pipeline.gather import gather
+from spmsd.pipeline.gather import RawPeaks, gather
 from spmsd.pipeline.jobs import Axes, AxisSearch, Job, Learned, Outcome, Rejection
 from spmsd.pipeline.outbound import Tabulator
+from spmsd.pipeline.packing import Packer
 from spmsd.pipeline.peak_lists import as_peak_list, peak_shapes
+from spmsd.pipeline.plain_lists import read_plain
 from spmsd.pipeline.published_methods import PublishedMethod
 from spmsd.pipeline.settings import CalibrationSettings
 from spmsd.pipeline.whole_masses import is_at_whole_masses, leave_as_sent
@@ -56,6 +58,20 @@ class _Notes:
     at_whole_masses: list[int] = field(default_factory=list)
 
 
+def _decoded(bodies: list[bytes]) -> tuple[list[Particle], RawPeaks | None, list[Rejection]]:
+    """The peaks come only where they were read on the way."""
+    if plain := read_plain(bodies):
+        return *plain, []
+    particles = []
+    rejections = []
+    for place, body in enumerate(bodies):
+        try:
+            particles.append(wire.decode_particle(body))
+        except wire.BadMessage as error:
+            rejections.append(Rejection(place, error.reason, error.detail))
+    return particles, None, rejections
+
+
 class Engine:
     """Keeps nothing from one job to the next, so equal jobs give equal outcomes in any process."""
 
@@ -68,6 +84,7 @@ class Engine:
         self._published_method = None if settings.method == "auto" else PublishedMethod(settings, library)
         self._traces = TraceReader(self._preset)
         self._tabulator = Tabulator(settings, self.ion_names, self.marker_names)
+        self._packer = Packer(settings.method)
         self._configured_axes = [axis and Axis(axis.t0, axis.k) for axis in (settings.axis.pos, settings.axis.neg)]
         self._unlearned = Learned(new_prior(self._preset).tobytes() * 2)
 
@@ -75,28 +92,23 @@ class Engine:
         """Compile or load the kernels now, so that the first particle does not wait."""
         spectrum = {"mz": [22.99, 38.96], "area": [9, 99]}
         particle = {"v": 1, "source": "", "run": "", "seq": 0, "time": 0, "pos": spectrum}
-        self.process(Job([wire.encode(particle)], found_axes={"": (_AS_SENT, None)}))
+        self.process(Job([wire.encode(particle)], found_axes={"": (_AS_SENT, None)}, with_messages=False))
 
-    def warm_up_picking(self) -> None:
+    def warm_up_picking_and_packing(self) -> None:
+        self._packer.warm_up()
         self._traces.peaks(Spectrum(trace=np.zeros(9), start=0.0, step=1.0), _AS_SENT)
 
     def process(self, job: Job) -> Outcome:
-        particles = []
-        rejections = []
-        for place, body in enumerate(job.bodies):
-            try:
-                particles.append(wire.decode_particle(body))
-            except wire.BadMessage as error:
-                rejections.append(Rejection(place, error.reason, error.detail))
+        particles, peaks, rejections = _decoded(job.bodies)
         sources = {name: self._source(job.learned.get(name)) for name in {particle.source for particle in particles}}
         if job.catch_up_particles:
-            self._catch_up(particles[: job.catch_up_particles], sources, job)
-        batch, notes = self._calibrate(particles, sources, job)
+            self._catch_up(sources, job)
+        batch, notes = self._calibrate(particles, peaks, sources, job)
         table, remainder = self._tabulator.tabulate(particles, batch, notes.extras)
         learned = {name: Learned(source.priors.tobytes(), tuple(source.co_added)) for name, source in sources.items()}
         if not job.with_messages:
             return Outcome([], [], [], table, rejections, learned, remainder)
-        messages = list(map(wire.encode, particles_of(table, remainder)))
+        messages = self._packer.messages(table, remainder)
         if not job.for_journal:
             return Outcome(messages, [], [], table, rejections, learned)
         peak_lists: list[bytes | None] = [None] * len(particles)
@@ -117,8 +129,8 @@ class Engine:
             if summed is not None and self._preset.co_add:
                 spectra = [co_adding.with_trace(spectra[0], summed[1])]
             picked = {n: self._traces.peaks(s, None) for n, s in enumerate(spectra) if s.trace is not None}
-            batch = gather(spectra, picked, 0)
-            peaks = [batch.raw[batch.span(number)] for number in range(len(spectra))]
+            raw, counts = gather(spectra, picked)
+            peaks = np.split(raw, counts.cumsum())[:-1]
             with np.errstate(all="ignore"):
                 found[polarity] = find_axis(peaks, self._calibrators[polarity], self._preset, summed)
         return found[0], found[1]
@@ -133,17 +145,18 @@ class Engine:
             return _AS_SENT
         return spectrum.axis or self._configured_axes[polarity] or found[polarity]
 
-    def _catch_up(self, particles: list[Particle], sources: dict[str, _Source], job: Job) -> None:
+    def _catch_up(self, sources: dict[str, _Source], job: Job) -> None:
         for source in sources.values():
             source.priors["since_lock"] = np.minimum(source.priors["since_lock"], _CATCH_UP_MEMORY)
-        self._calibrate(particles, sources, job)
+        particles, peaks, _ = _decoded(job.bodies[: job.catch_up_particles])
+        self._calibrate(particles, peaks, sources, job)
 
     def _calibrate(
-        self, particles: list[Particle], sources: dict[str, _Source], job: Job
+        self, particles: list[Particle], peaks: RawPeaks | None, sources: dict[str, _Source], job: Job
     ) -> tuple[SpectrumBatch, _Notes]:
         spectra = [spectrum for particle in particles for spectrum in (particle.pos, particle.neg)]
         notes = self._sort_out(particles, spectra, sources, job)
-        batch = gather(spectra, notes.picked, len(self.marker_names))
+        batch = new_batch(*peaks or gather(spectra, notes.picked), len(self.marker_names))
         batch.spectra["status"] = [ABSENT if spectrum is None else FAILED for spectrum in spectra]
         batch.spectra["t0"] = [(axis or _AS_SENT).t0 for axis in notes.axes]
         batch.spectra["k"] = [(axis or _AS_SENT).k for axis in notes.axes]

@@ -1,18 +1,24 @@
-"""The spectra of some particles, whatever their kind, gathered into one batch of raw peaks."""
+"""The spectra of some particles, whatever their kind, gathered into one array of raw peaks."""
 
 import struct
 from collections.abc import Sequence
+from itertools import accumulate
 from math import sqrt
+from typing import NamedTuple
 
 import numpy as np
 
-from spmsd._support.arrays import Array
-from spmsd.calibration.batch import SpectrumBatch, new_batch
+from spmsd._support.arrays import Array, Ints
 from spmsd.spectra.layout import RAW_PEAK
 from spmsd_client.wire import Spectrum
 
 
-def gather(spectra: Sequence[Spectrum | None], picked: dict[int, Array], marker_count: int) -> SpectrumBatch:
+class RawPeaks(NamedTuple):
+    records: Array  # RAW_PEAK
+    counts: Ints  # by spectrum
+
+
+def gather(spectra: Sequence[Spectrum | None], picked: dict[int, Array]) -> RawPeaks:
     """`picked` has the RAW_PEAK records of the spectra that are traces."""
     # Short Python lists joined once cost far less than an array for each spectrum.
     x: list[float] = []
@@ -33,14 +39,12 @@ def gather(spectra: Sequence[Spectrum | None], picked: dict[int, Array], marker_
     raw = np.zeros(len(x), RAW_PEAK)
     raw["x"] = _as_array(x)
     raw["area"] = _as_array(area)
-    batch = new_batch(raw, counts, marker_count)
+    starts = [0, *accumulate(counts)]
     for number, spectrum in with_shapes:
-        _add_shapes(raw[batch.span(number)], spectrum)
+        _add_shapes(raw[starts[number] : starts[number + 1]], spectrum)
     for number, peaks in picked.items():
-        raw[batch.span(number)] = peaks
-    if picked:
-        batch.peaks["area"] = raw["area"]
-    return batch
+        raw[starts[number] : starts[number + 1]] = peaks
+    return RawPeaks(raw, np.array(counts, np.int64))
 
 
 def _as_array(numbers: list[float]) -> Array:

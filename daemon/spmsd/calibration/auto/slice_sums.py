@@ -6,6 +6,7 @@ Compiled from Python it would store the row after every slice, which is much slo
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -19,7 +20,7 @@ _VECTOR = ir.VectorType(ir.FloatType(), VECTOR_CELLS)
 _LANE = ir.IntType(32)
 
 
-def sum_slices(row: Array, table: Array, firsts: Ints, weights: Array, least: float) -> bool:
+def sum_slices(row: Array, table: Array, firsts: Ints, weights: Array, least: np.float32) -> bool:
     """Fill `row` with a weighted sum of slices of `table`. Returns whether any of its cells reaches `least`.
 
     All but `firsts` are float32. The row's length is a multiple of VECTOR_CELLS. Kernels run `_in_vectors` instead.

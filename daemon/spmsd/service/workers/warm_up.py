@@ -17,7 +17,7 @@ from spmsd.service.child import end_with_parent
 
 def warm_up(engine: Engine, worker_number: int, lock_folder: Path) -> None:
     # Workers start on different kernels and then find each other's in the cache: half the first start.
-    steps = [engine.warm_up_calibration, engine.warm_up_picking]
+    steps = [engine.warm_up_calibration, engine.warm_up_picking_and_packing]
     for step in reversed(steps) if worker_number % 2 else steps:
         with suppress(OSError), (lock_folder / f"{step.__name__}.lock").open("ab") as lock:
             fcntl.flock(lock, fcntl.LOCK_EX)
