@@ -11,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from spmsd._support.compiled import inner
 from spmsd.calibration.auto import axis_prior, densities
 from spmsd.calibration.auto import parameters as par
 from spmsd.calibration.auto.slice_sums import VECTOR_CELLS, sum_slices
@@ -23,6 +24,13 @@ NORMAL = axis_prior.AxisNormal(stretch=1.0, offset=0.0, var_stretch=4e-6, covari
 @numba.njit
 def compiled_sum_slices(row, table, firsts, weights, least):
     return sum_slices(row, table, firsts, weights, least)
+
+
+@inner
+def swap_ends(vector, last):
+    first = vector[0]
+    vector[0] = vector[last]
+    vector[last] = first + 0.75
 
 
 def integral(density, low, high, points):
@@ -97,3 +105,15 @@ def test_slices_summed_in_vectors_are_those_summed_in_python(slice_count, vector
         row = np.ones_like(expected)
         assert compiled_sum_slices(row, *slices, expected.max() + np.float32(above_the_top)) == (above_the_top < 0)
         assert row == pytest.approx(expected, abs=1e-5)
+
+
+def test_a_compiled_part_indexes_as_python_does_and_leaves_numba_as_it_was():
+    numbas_own = numba.types.Function.get_call_type
+    compiled = numba.njit(lambda vector, last: swap_ends(vector, last))
+    for dtype, step in ((np.int16, 1), (np.float32, 1), (np.float64, 2)):
+        for last in (-1, np.int32(-2), np.uint8(2)):
+            vectors = [np.arange(10, 18, dtype=dtype) for _ in range(2)]
+            compiled(vectors[0][::step], last)
+            swap_ends(vectors[1][::step], last)
+            assert vectors[0].tolist() == vectors[1].tolist() != list(range(10, 18))
+    assert numba.types.Function.get_call_type is numbas_own

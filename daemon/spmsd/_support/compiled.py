@@ -13,7 +13,14 @@ import numpy as np
 import platformdirs
 from numba.extending import typeof_impl
 
-from spmsd._support.part_compiler import part_compiler
+# Our compilers reach into numba, so a release that they have not been tried with gets numba's own, slower one.
+_OLDEST_TRIED = (0, 60)
+_NEWEST_TRIED = (0, 68)
+if _OLDEST_TRIED <= numba.version_info.short <= _NEWEST_TRIED:
+    from spmsd._support.compile_passes import KernelCompiler
+    from spmsd._support.part_compiler import PartCompiler
+else:
+    KernelCompiler = PartCompiler = numba.core.compiler.Compiler  # type: ignore[misc]
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 _KERNEL_SOURCES = (
@@ -65,7 +72,9 @@ def kernel(function: _F) -> _F:
     callers_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder or ""
     try:
-        return cast(_F, numba.njit(cache=folder is not None, nogil=True, **_OPTIONS)(function))
+        return cast(
+            _F, numba.njit(cache=folder is not None, nogil=True, pipeline_class=KernelCompiler, **_OPTIONS)(function)
+        )
     finally:
         numba.config.CACHE_DIR = callers_folder
 
@@ -87,7 +96,7 @@ def _part(function: _F, **options: Any) -> _F:
 class _Part:
     def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
         # An entry from Python to the machine code of every part would double the time to compile.
-        compiling = numba.njit(no_cpython_wrapper=True, pipeline_class=part_compiler(), **options, **_OPTIONS)
+        compiling = numba.njit(no_cpython_wrapper=True, pipeline_class=PartCompiler, **options, **_OPTIONS)
         self.compiled = compiling(function)
         self._interpreted = _interpreted(function)
         update_wrapper(self, function)

@@ -1,19 +1,15 @@
 """Compiles the parts of a kernel only as far as the kernel needs, which saves a third of the first start.
 
 Left alone, numba optimises each function, with all that it calls, and makes machine code of it. A part is never
-called by itself, so here that is done once, for the whole kernel. This reaches into numba, so releases that it has
-not been tried with get numba's own way.
+called by itself, so here that is done once, for the whole kernel. This reaches into numba.
 """
 
 from functools import cache
 from typing import Any
 
-import numba
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
 
-_OLDEST_TRIED = (0, 60)
-_NEWEST_TRIED = (0, 68)
+from spmsd._support.compile_passes import KernelCompiler
 
 
 class _NoMachineCode:
@@ -49,12 +45,7 @@ def _library(codegen: Any) -> _PartLibrary:
     return _PartLibrary(codegen, "parts")
 
 
-class _PartCompiler(Compiler):  # type: ignore[misc]
+class PartCompiler(KernelCompiler):
     def compile_extra(self, function: Any) -> Any:
         self.state.library = _library(self.state.targetctx.codegen())
         return super().compile_extra(function)
-
-
-def part_compiler() -> Any:
-    """A `pipeline_class` for numba."""
-    return _PartCompiler if _OLDEST_TRIED <= numba.version_info.short <= _NEWEST_TRIED else Compiler
