@@ -16,6 +16,7 @@ from multiprocessing.connection import Connection, Pipe
 from typing import Any, TypeVar
 
 from spmsd._support.imports import without
+from spmsd._support.memory import release_library_pages
 from spmsd_client._support.errors import UserError
 
 _T = TypeVar("_T")
@@ -133,6 +134,7 @@ def _serve(channel: Connection, niceness: int) -> None:
             channel.send(_outcome(*channel.recv()))
             if arrow := sys.modules.get("pyarrow"):
                 arrow.default_memory_pool().release_unused()
+            release_library_pages()
 
 
 def _outcome(function: Any, arguments: tuple[Any, ...]) -> tuple[bool, Any]:

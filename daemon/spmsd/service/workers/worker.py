@@ -9,7 +9,7 @@ import traceback
 from contextlib import suppress
 
 from spmsd._support.imports import load_numba_without_blas
-from spmsd._support.memory import keep_freed_memory
+from spmsd._support.memory import keep_freed_memory, release_library_pages
 from spmsd.pipeline.jobs import Job
 from spmsd.service.child import end_with_parent
 from spmsd.service.workers.channel import Crashed, Ready, Setup, receive, send
@@ -45,6 +45,7 @@ def _serve(channel: socket.socket, number: int) -> None:
             if is_first_setup:
                 os.nice(_NICENESS)
                 is_first_setup = False
+            release_library_pages()
             gc.collect()
             gc.freeze()
             gc.set_threshold(100_000)
