@@ -26,6 +26,8 @@ _PAGES_A_COMMIT = 3
 _LOGS_IN_THE_ROOM = 8
 _LEAST_LOG_BYTES = 2**18
 _MOST_LOG_BYTES = 32 * 2**20
+# A checkpoint holds up the loop by the particles that it copies. For so few, the workers do not run out of work.
+_MOST_UNCOPIED_BYTES = 8 * 2**20
 
 
 class JournalWriter:
@@ -43,6 +45,7 @@ class JournalWriter:
         self._waiting_bytes = 0
         self._retry_at = 0.0
         self._log_bytes = 0  # roughly, since the last checkpoint
+        self._uncopied_bytes = 0  # the particles' part of that
         self._log_room_bytes = math.inf  # until it has run out once
         self._free_bytes = math.inf
         self._needs_checkpoint = False
@@ -118,10 +121,11 @@ class JournalWriter:
     def tend(self, free_bytes: int) -> None:
         """Call this often, with the room on the disk. It keeps the log short."""
         self._free_bytes = free_bytes
+        is_long = self._log_bytes > self.most_log_bytes or self._uncopied_bytes > _MOST_UNCOPIED_BYTES
         if self._flusher.failure is not None and not self._needs_checkpoint:
             self._needs_checkpoint = True
             self._note(self._flusher.failure)
-        elif self.fault is None and self._log_bytes > self.most_log_bytes:
+        elif self.fault is None and is_long:
             self.checkpoint("PASSIVE")
 
     def checkpoint(self, mode: str) -> bool:
@@ -137,7 +141,7 @@ class JournalWriter:
                 self.replace_damaged()
             return False
         if is_complete:
-            self._log_bytes = 0
+            self._log_bytes = self._uncopied_bytes = 0
         if is_complete and mode != "PASSIVE":
             self._needs_checkpoint = False
             self._flusher.note_copied()
@@ -212,6 +216,7 @@ class JournalWriter:
             self.end_n = self.waiting[-1].n + 1
         self.end_miss += len(self._misses)
         self._log_bytes += _PAGES_A_COMMIT * PAGE_BYTES + self._waiting_bytes + len(self._state or b"")
+        self._uncopied_bytes += self._waiting_bytes
         self._flusher.note_commit(self.end_n)
         self.waiting.clear()
         self._waiting_bytes = 0
