@@ -65,6 +65,8 @@ class Level(Struct):
 def _sums_by_kind(values: Floats, kinds: Ints) -> Iterator[tuple[int, int, float, float]]:
     """Each kind, with the count, sum and sum of squares of its known values."""
     known = np.isfinite(values)
+    if not known.any():
+        return iter(())
     values = values[known]
     kinds = np.minimum(kinds[known], _HIGHEST_KIND)
     counts = np.bincount(kinds)

@@ -39,6 +39,10 @@ class Entered(NamedTuple):
     particles: list[Arrived]
 
 
+def _which_are(wanted: Arrival, arrivals: list[Arrival]) -> Bools:
+    return np.array([arrival is wanted for arrival in arrivals], bool)
+
+
 class Ledger(Outbox):
     def __init__(self, settings: Settings, counters: Counters, fallback: bytes | None) -> None:
         """`fallback` is an older state, for when the journal is gone."""
@@ -73,9 +77,9 @@ class Ledger(Outbox):
             self._counters.reject(rejection.reason, rejection.detail, particles.pop(rejection.place).input)
         table = outcome.table
         arrivals = self._add_rows(particles, outcome)
-        late = np.array([arrival is Arrival.LATE for arrival in arrivals], bool)
+        late = _which_are(Arrival.LATE, arrivals)
         if repeats := arrivals.count(Arrival.REPEAT):
-            kept = np.array([arrival is not Arrival.REPEAT for arrival in arrivals])
+            kept = ~_which_are(Arrival.REPEAT, arrivals)
             table = table.select(kept)
             late = late[kept]
             particles = list(compress(particles, kept))
@@ -180,6 +184,8 @@ class Ledger(Outbox):
         arrivals: list[Arrival] = []
         run: Run | None = None
         key = 0
+        # Looking up a member of an Enum is slow.
+        new = Arrival.NEW
         for sent, name, seq, when, fingerprint, message, peaks in zip(particles, *identities, *contents, strict=True):
             if run is None or run.run != name or run.source != sent.source:
                 run = self.tracker.run_of(sent.source, name, sent.input)
@@ -187,10 +193,11 @@ class Ledger(Outbox):
             in_order = seq == run.next_seq
             arrival = self.tracker.arrive(run, seq, when, fingerprint)
             arrivals.append(arrival)
-            if arrival is Arrival.REPEAT:
+            if arrival is new:
+                self.state_changed |= not in_order
+            elif arrival is Arrival.REPEAT:
                 continue
-            self.state_changed |= not in_order and arrival is Arrival.NEW
-            if arrival is Arrival.LATE:
+            else:
                 message = wire.with_fields(message, late=True)
             message = wire.with_fields(message, n=self.next_n, epoch=self.epoch)
             raw = sent.body if keep_traces or peaks is None else peaks
