@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from spmsd.particle.to_messages import particles_of
 from spmsd.pipeline.gather import gather
 from spmsd.pipeline.jobs import Job
+from spmsd.pipeline.packing import FEWEST_PARTICLES
 from spmsd.pipeline.plain_lists import read_plain
 from spmsd_client import wire
 from spmsd_client.wire.limits import MAX_PEAKS
@@ -26,7 +27,7 @@ def listed(count, **changes):
 
 
 def among_plain(body):
-    return [*(wire.encode(particle(seq, pos=listed(seq), neg=None)) for seq in range(8)), body]
+    return [*(wire.encode(particle(seq, pos=listed(seq), neg=None)) for seq in range(FEWEST_PARTICLES)), body]
 
 
 def assert_read_as_usual(bodies, plain):
@@ -89,7 +90,7 @@ def test_packed_messages_are_those_of_the_structs(method):
     crowded = first | {"tof": [*first["tof"], *listed(300)["tof"]], "area": [*first["area"], *[0.1] * 300]}
     with_widths = first | {"width": [2.0] * len(first["tof"])}
     sent = [*map(particle, range(30)), *odd_particles(), particle(40, pos=crowded), particle(41, pos=with_widths)]
-    for bodies in (list(map(wire.encode, some)) for some in (sent, sent[:1], sent[32:33], [])):
+    for bodies in (list(map(wire.encode, some)) for some in (sent, sent[:30], sent[32:33] * FEWEST_PARTICLES)):
         bare = engine(method=method).process(Job(bodies, with_messages=False))
         expected = list(map(wire.encode, particles_of(bare.table, bare.remainder)))
         assert engine(method=method).process(Job(bodies)).messages == expected

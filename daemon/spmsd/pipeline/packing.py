@@ -5,7 +5,6 @@ That is a calibrated one with no further fields. Its bytes are the same as msgsp
 
 import itertools
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from msgspec import Raw
@@ -14,10 +13,12 @@ from spmsd._support.arrays import Array, Bools
 from spmsd.particle import ABSENT, CALIBRATED, STATUSES, ParticleTable, PublishedSpectrum
 from spmsd.particle.columns import AlwaysColumn, Column, PartsColumn
 from spmsd.particle.layout import ALWAYS_SENT_PEAK_COLUMNS, SPECTRUM_COLUMNS
-from spmsd.particle.to_messages import Remainder, particles_with, spectra_of
+from spmsd.particle.to_messages import Remainder, particles_of, particles_with, spectra_of
 from spmsd.pipeline.packing_kernel import FLOAT, FLOAT_BYTES, NOTHING, PEAK_FLOATS, PEAK_NAMES, STEP, pack_maps
 from spmsd_client import wire
 
+# For fewer, NumPy's calls cost more than they save.
+FEWEST_PARTICLES = 24
 _FIELDS = PublishedSpectrum.__struct_fields__
 _NEVER_IF_CALIBRATED = "whole_masses"
 # The text before a number, what kind of number it is, and its column.
@@ -48,16 +49,17 @@ class Packer:
         self._packed(ParticleTable.from_particles([]))
 
     def messages(self, table: ParticleTable, remainder: Remainder) -> list[bytes]:
+        if len(table) < FEWEST_PARTICLES or not self._is_complete:
+            return list(map(wire.encode, particles_of(table, remainder)))
         records = table.spectra.ravel()
-        is_usual = (records["status"] == CALIBRATED) & ~np.isnan(records["c2"]) & self._is_complete
+        is_usual = (records["status"] == CALIBRATED) & ~np.isnan(records["c2"])
         is_usual[list(remainder.of_spectra)] = False
-        spectra: list[Any] = self._packed(table) if is_usual.any() else [None] * len(records)
-        if not is_usual.all():
-            is_absent = records["status"] == ABSENT
-            for number in np.flatnonzero(is_absent).tolist():
-                spectra[number] = None
-            others = np.flatnonzero(~is_usual & ~is_absent).tolist()
-            for number, spectrum in zip(others, spectra_of(table, remainder, others) if others else (), strict=True):
+        spectra: list[Raw | PublishedSpectrum | None] = [*self._packed(table)]
+        is_absent = records["status"] == ABSENT
+        for number in np.flatnonzero(is_absent).tolist():
+            spectra[number] = None
+        if others := np.flatnonzero(~is_usual & ~is_absent).tolist():
+            for number, spectrum in zip(others, spectra_of(table, remainder, others), strict=True):
                 spectra[number] = spectrum
         return list(map(wire.encode, particles_with(iter(spectra), table, remainder)))
 

@@ -13,14 +13,12 @@ from msgspec import Meta, Raw
 
 from spmsd._support.arrays import Array, Floats, Ints
 from spmsd.pipeline.gather import RawPeaks
+from spmsd.pipeline.packing import FEWEST_PARTICLES
 from spmsd.pipeline.packing_kernel import FLOAT_64, FLOAT_BYTES, LIST_16, LIST_HEAD_BYTES, SMALL_COUNT, SMALL_LIST
 from spmsd.spectra.layout import RAW_PEAK
 from spmsd_client.wire import Particle, Spectrum, limits
 from spmsd_client.wire.inbound import Name, Seq
 from spmsd_client.wire.spectrum import Number
-
-# For fewer, NumPy's calls cost more than they save.
-_FEWEST_PARTICLES = 8
 
 
 class _PlainSpectrum(Spectrum, gc=False):
@@ -51,7 +49,7 @@ _DECODER = msgspec.msgpack.Decoder(_PlainParticle)
 
 def read_plain(bodies: Sequence[bytes]) -> tuple[list[Particle], RawPeaks] | None:
     """The particles, whose `tof` and `area` stay packed, and their peaks. None unless all are plain and sound."""
-    if len(bodies) < _FEWEST_PARTICLES or max(map(len, bodies)) > limits.MAX_MESSAGE_BYTES:
+    if len(bodies) < FEWEST_PARTICLES or max(map(len, bodies)) > limits.MAX_MESSAGE_BYTES:
         return None
     try:
         particles: list[Particle] = list(map(_DECODER.decode, bodies))

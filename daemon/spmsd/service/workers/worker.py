@@ -37,14 +37,12 @@ def _serve(channel: socket.socket, number: int) -> None:
     from spmsd.pipeline.engine import Engine
     from spmsd.service.workers.warm_up import warm_up
 
-    is_first_setup = True
+    niceness = os.nice(0) + _NICENESS
     while True:
         if isinstance(request, Setup):
             engine = Engine(*request.unpack())
             warm_up(engine, number, request.lock_folder)
-            if is_first_setup:
-                os.nice(_NICENESS)
-                is_first_setup = False
+            os.nice(max(niceness - os.nice(0), 0))
             release_library_pages()
             gc.collect()
             gc.freeze()
