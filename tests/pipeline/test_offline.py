@@ -100,6 +100,17 @@ def test_flags_override_a_configuration_in_any_encoding(tmp_path, encoding):
     assert config.state_dir == str(tmp_path / "here")
 
 
+@pytest.mark.parametrize(("name", "encoding"), [("Москва", "cp1251"), ("부산", "cp949"), ("Köln", "cp1252")])
+def test_a_guessed_code_page_is_told_of_only_if_a_value_depends_on_it(tmp_path, recwarn, name, encoding):
+    for content in (f'source = "{name}"'.encode(), f'source = "a" # {name}'.encode(encoding)):
+        (tmp_path / "c.toml").write_bytes(content)
+        load_config(tmp_path / "c.toml")
+    assert not recwarn
+    (tmp_path / "c.toml").write_bytes(f'source = "{name}"'.encode(encoding))
+    with pytest.warns(UserWarning, match="c.toml is not UTF-8.*save it as UTF-8"):
+        load_config(tmp_path / "c.toml")
+
+
 def test_help_loads_nothing_heavy():
     code = "import sys, spmsd.cli.app; print(*sorted({'numpy', 'zmq', 'rich', 'numba'} & sys.modules.keys()))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "\n"

@@ -42,17 +42,22 @@ def detect_encoding(head: bytes) -> str:
 
 def read_text(path: Path) -> str:
     """A small text file in whatever encoding it has, with plain line ends."""
+    return read_text_and_encoding(path)[0]
+
+
+def read_text_and_encoding(path: Path) -> tuple[str, str]:
     try:
         with path.open("rb") as file:
             content = file.read(_MAX_SMALL_FILE_BYTES + 1)
         if len(content) > _MAX_SMALL_FILE_BYTES:
             raise UserError(f"{path} is larger than the limit of {_MAX_SMALL_FILE_BYTES // 2**20} MB for its kind")
-        text = content.decode(detect_encoding(content))
+        encoding = detect_encoding(content)
+        text = content.decode(encoding)
     except OSError as error:
         raise UserError(f"cannot read {path}: {error.strerror}") from error
     except UnicodeDecodeError as error:
         raise UserError(f"{path} is not text in a known encoding; save it as UTF-8") from error
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\r\n", "\n").replace("\r", "\n"), encoding
 
 
 def printable(text: str) -> str:

@@ -3,6 +3,7 @@
 import difflib
 import re
 import tomllib
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -11,10 +12,11 @@ import msgspec
 from msgspec import inspect
 
 from spmsd_client._support.errors import UserError
-from spmsd_client._support.text import read_text
+from spmsd_client._support.text import read_text_and_encoding
 
 _T = TypeVar("_T")
 _SECRET_URL = re.compile(r"\b(?!tcp:|ipc:)([A-Za-z][A-Za-z0-9]*://).*")
+_NOT_ASCII = re.compile(r"[^\x00-\x7f]{1,20}")
 _MOST_QUOTED_CHARACTERS = 120
 _TYPE_WORDS = {
     "`str`": "text in quotes",
@@ -34,13 +36,18 @@ class _UnknownKey(Exception):
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    text = read_text(path)
+    text, encoding = read_text_and_encoding(path)
     try:
-        return tomllib.loads(text)
+        values = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         place = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
         raise UserError(f"{path}: {error}: {_quoted(line)}{_syntax_hint(line)}") from None
+    # Old code pages cannot be told apart. In comments that does no harm.
+    if not encoding.startswith("utf") and (guessed := _NOT_ASCII.search(repr(values))):
+        doubt = f"{path} is not UTF-8. It was read as {encoding}, which gives {guessed[0]!r}."
+        warnings.warn(f"{doubt} If that is wrong, save it as UTF-8.", stacklevel=1)
+    return values
 
 
 def convert(values: dict[str, Any], kind: type[_T], origin: str) -> _T:

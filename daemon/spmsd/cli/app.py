@@ -1,6 +1,7 @@
 """The `spmsd` command."""
 
 import sys
+import warnings
 from importlib import import_module
 from typing import Annotated
 
@@ -48,8 +49,13 @@ def _spmsd(
     """Live mass calibration and monitoring for single-particle mass spectrometers."""
 
 
+def _plain_warning(message: Warning | str, *_place: object, **_more: object) -> str:
+    return f"warning: {printable(str(message))}\n"
+
+
 def main() -> None:
     tolerate_any_text()
+    warnings.formatwarning = _plain_warning
     try:
         app(prog_name="spmsd")
     except UserError as error:

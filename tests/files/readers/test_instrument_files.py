@@ -201,6 +201,17 @@ def test_mzml_numpress(read, packings, count):
     assert (found.pos.mz, found.pos.area) == (pytest.approx(mz, abs=1e-5), pytest.approx(area, rel=1e-3))
 
 
+def test_mzml_that_is_written_anew_while_it_is_read_is_not_spliced(tmp_path):
+    path = tmp_path / "a.mzML"
+    path.write_text(mzml(*[spectrum(time=(f"1{second:04d}", "UO:0000010")) for second in range(5000)]))
+    particles = spmsd.read(path)
+    first = next(particles)
+    path.write_text(path.read_text().replace('value="1', 'value="2'))
+    with pytest.warns(UserWarning, match="written anew"):
+        waits_s = [particle["time"] - first["time"] for particle in particles]
+    assert waits_s == list(range(1, len(waits_s) + 1))
+
+
 def test_mzml_polarity_from_a_group_of_terms_or_by_the_flag(read):
     group = f'<referenceableParamGroup id="g">{term("neg")}</referenceableParamGroup>'
     bare = spectrum([61.99], [9], terms=["centroid"])

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
+import llvmlite.binding
 import numba
 
 from spmsd._support.compiled import cache_folder
@@ -30,7 +31,9 @@ def _compile_in_a_child(step: Callable[[], None]) -> None:
     folder = cache_folder()
     if folder is None:
         return
-    done = Path(folder, f"{step.__name__}-{numba.__version__}-{sys.implementation.cache_tag}.done")
+    # numba compiles anew when any of these changes, as when a disk moves to another computer.
+    machine = (numba.__version__, sys.implementation.cache_tag, llvmlite.binding.get_host_cpu_name())
+    done = Path(folder, f"{step.__name__}-{'-'.join(machine)}.done")
     if done.exists():
         return
     worker_pid = os.getpid()
