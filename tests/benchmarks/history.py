@@ -6,7 +6,6 @@ import sys
 import tempfile
 import threading
 import time
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +21,7 @@ from spmsd.store.sealed.hourly import hourly_counts
 from spmsd.store.sealed.sealing import miss_table, write_table
 from spmsd.store.sealed.segments import FOLDER_NAME, HOURLY, MOST_PARTICLES, PARTICLES, Segment, appearing_whole
 from spmsd_client import wire
-from tests.benchmarks.load import body, memory_mb, push
+from tests.benchmarks.load import body, memory_mb, memory_samples_mb, push
 from tests.scoring import outcomes
 from tests.station import START, Station
 from tests.support import wait_for
@@ -71,27 +70,21 @@ def stop_once_after(station, count):
 
 
 class LiveStream(threading.Thread):
-    """Sends particles one by one, and notes their latency and the memory of all the daemon's processes."""
+    """Sends particles one by one, and notes their latency."""
 
     def __init__(self, station, subscriber, first_seq, delay_s):
         super().__init__()
         self.latencies_ms = []
-        self.peak_mb = 0
         self.done = threading.Event()
         self._arguments = station, subscriber, first_seq, delay_s
 
     def run(self):
         station, subscriber, seq, delay_s = self._arguments
-        daemon = psutil.Process(station.daemon.process.pid)
         while not self.done.wait(1 / LIVE_RATE_PER_S):
             sent_at = time.perf_counter()
             push(station, subscriber, [seq], delay_s=delay_s)
             self.latencies_ms.append(1000 * (time.perf_counter() - sent_at))
             seq += 1
-            if seq % 10 == 0:
-                with suppress(psutil.NoSuchProcess):
-                    size_bytes = sum(process.memory_info().rss for process in (daemon, *daemon.children()))
-                    self.peak_mb = max(self.peak_mb, size_bytes / 1e6)
 
 
 def timed(function, *arguments, **keywords):
@@ -158,13 +151,14 @@ def history(count=10_000_000):
             resting_mb = memory_mb(station)
             live.start()
             try:
-                yield from questions(station)
+                with memory_samples_mb(station) as samples:
+                    yield from questions(station)
             finally:
                 live.done.set()
                 live.join()
         median, p99 = np.percentile(live.latencies_ms, [50, 99])
         yield f"meanwhile, {len(live.latencies_ms):,} live particles: median {median:.1f} ms, p99 {p99:.1f} ms"
-        yield f"daemon and two workers: {resting_mb:.0f} MB, and with the helper at most {live.peak_mb:.0f} MB"
+        yield f"daemon and two workers: {resting_mb:.0f} MB, and with both helpers at most {max(samples):.0f} MB"
         daemon = psutil.Process(station.daemon.process.pid)
         shared_once_mb = sum(process.memory_full_info().pss for process in (daemon, *daemon.children())) / 1e6
         yield f"the same afterwards, with shared libraries counted once (PSS): {shared_once_mb:.0f} MB"

@@ -1,7 +1,8 @@
 """Driving a daemon as fast as it goes, at little cost to the driver."""
 
 import tempfile
-from contextlib import contextmanager
+import threading
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
@@ -57,6 +58,29 @@ def processes(station):
 def memory_mb(station):
     """Summed RSS, which counts shared libraries once for each process."""
     return sum(process.memory_info().rss for process in processes(station)) / 1e6
+
+
+@contextmanager
+def memory_samples_mb(station):
+    """A list that fills with the same for all the daemon's processes, its helpers too, ten times a second."""
+    daemon = psutil.Process(station.daemon.process.pid)
+    samples = []
+    done = threading.Event()
+
+    def sample():
+        while not done.wait(0.1):
+            with suppress(psutil.NoSuchProcess):
+                # Between its fork and its exec, a new helper shows the daemon's own memory.
+                children = [child for child in daemon.children() if child.cmdline() != daemon.cmdline()]
+                samples.append(sum(process.memory_info().rss for process in (daemon, *children)) / 1e6)
+
+    sampler = threading.Thread(target=sample)
+    sampler.start()
+    try:
+        yield samples
+    finally:
+        done.set()
+        sampler.join()
 
 
 def cpu_s(station):

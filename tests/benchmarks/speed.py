@@ -1,5 +1,6 @@
 """Speed and memory. All particles are simulated."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -16,7 +17,7 @@ from spmsd.pipeline.jobs import Job
 from spmsd.pipeline.settings import CalibrationSettings
 from spmsd.store.sealed.segments import MOST_PARTICLES
 from spmsd_client import wire
-from tests.benchmarks.load import body, cpu_s, memory_mb, push, running_station, stock
+from tests.benchmarks.load import body, cpu_s, memory_mb, memory_samples_mb, push, running_station, stock
 from tests.browser import open_page
 from tests.scoring import engine
 from tests.station import Station
@@ -32,7 +33,9 @@ def timed(work):
 def live():
     if (SHARED / "checks/live.py").exists():
         check = [sys.executable, "-B", SHARED / "checks/live.py", "speed"]
-        yield "outside check, " + subprocess.run(check, capture_output=True, text=True).stdout.strip()
+        # It starts `spmsd` by name.
+        environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+        yield "outside check, " + subprocess.run(check, capture_output=True, text=True, env=environment).stdout.strip()
     for name, count, options in (
         ("peak lists", 60_000, {}),
         ("traces of 2 x 25,000", 6000, {"traces": True, "under_way": 200}),
@@ -96,10 +99,13 @@ def files(count=400_000):
 def memory():
     """A tenth of a million particles fill all windows; then nine tenths more come in the next day."""
     with running_station() as (station, subscriber):
-        push(station, subscriber, range(100_000), step_s=0.9)
-        yield f"100,000 particles over 25 h: {memory_mb(station):.0f} MB"
-        push(station, subscriber, range(100_000, 1_000_000), step_s=0.1, delay_s=80_000)
-        yield f"1,000,000 particles: {memory_mb(station):.0f} MB"
+        for seqs, timing in (
+            (range(100_000), {"step_s": 0.9}),
+            (range(100_000, 1_000_000), {"step_s": 0.1, "delay_s": 80_000}),
+        ):
+            with memory_samples_mb(station) as samples:
+                push(station, subscriber, seqs, **timing)
+            yield f"{seqs.stop:,} particles: {memory_mb(station):.0f} MB, and at most {max(samples):.0f} MB with sealing"
         wait_for(lambda: station.ask("status")["journal"]["unsealed"] < MOST_PARTICLES, 900)
         time.sleep(30)
         before_s = cpu_s(station)
