@@ -105,7 +105,7 @@ def memory():
         ):
             with memory_samples_mb(station) as samples:
                 push(station, subscriber, seqs, **timing)
-            yield f"{seqs.stop:,} particles: {memory_mb(station):.0f} MB, and at most {max(samples):.0f} MB with sealing"
+            yield f"{seqs.stop:,} particles: {memory_mb(station):.0f} MB, at most {max(samples):.0f} MB with sealing"
         wait_for(lambda: station.ask("status")["journal"]["unsealed"] < MOST_PARTICLES, 900)
         time.sleep(30)
         before_s = cpu_s(station)
