@@ -1,5 +1,6 @@
-"""Short names for array types."""
+"""Short names for array types, and the bounds of parts that lie end to end."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,3 +10,10 @@ Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Array = NDArray[Any]
+
+
+def starts_of(lengths: Sequence[int] | Array) -> Ints:
+    """Where each part starts, and then where the last one ends."""
+    starts = np.zeros(len(lengths) + 1, np.int64)
+    np.cumsum(lengths, out=starts[1:])
+    return starts

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spmsd._support.arrays import Array, Bools, Floats, Ints
+from spmsd._support.arrays import Array, Bools, Floats, Ints, starts_of
 from spmsd.calibration.auto.parameters import LEARNED_FAMILIES
 from spmsd.particle.layout import blank_peaks, blank_spectra
 
@@ -44,8 +44,7 @@ def new_batch(raw: Array, peak_counts: Ints | list[int], marker_count: int) -> S
     """With results still blank. The caller sets each spectrum's coarse axis."""
     spectra = blank_spectra(len(peak_counts))
     spectra["peak_count"] = peak_counts
-    first_peak = np.zeros(len(peak_counts) + 1, np.int64)
-    spectra["peak_count"].cumsum(out=first_peak[1:])
+    first_peak = starts_of(spectra["peak_count"])
     peaks = blank_peaks(len(raw))
     peaks["area"] = raw["area"]
     marker_area = np.zeros(((len(peak_counts) + 1) // 2, marker_count))

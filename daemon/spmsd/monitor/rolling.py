@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spmsd._support.arrays import Array, Bools, Floats, Ints
+from spmsd._support.arrays import Array, Bools, Floats, Ints, starts_of
 from spmsd.monitor import grid
 from spmsd.monitor.chunks import (
     Cells,
@@ -95,7 +95,7 @@ class Rolling:
         area = table.peaks["area"][kept].astype(np.float32)
         name = self._numbered(table.ion_names, table.peaks["ion"][kept])
         peak_count = np.bincount(spectrum >> 1, minlength=len(table))
-        first_peak = np.concatenate([[0], peak_count.cumsum()])
+        first_peak = starts_of(peak_count)
 
         key = seconds // (self._lengths_s[0] / BUCKETS_PER_WINDOW)
         edges = [0, *(np.flatnonzero(np.diff(key)) + 1).tolist(), len(table)]

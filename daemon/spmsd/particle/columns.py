@@ -39,6 +39,10 @@ class Column:
         # x == x is false for NaN, and quicker than a call.
         return [value if value == value else None for value in records[name].tolist()]
 
+    def is_given(self, records: Array, name: str) -> Bools:
+        """For each record, whether its message has a value here."""
+        return np.asarray(~np.isnan(records[name]))
+
     def load_spans(self, records: Array, name: str, names: Names, spans: Sequence[slice]) -> Iterator[list[Any]]:
         """A list for each span of the records."""
         return map(self.load(records, name, names).__getitem__, spans)
@@ -50,6 +54,9 @@ class AlwaysColumn(Column):
 
     def load(self, records: Array, name: str, names: Names) -> list[Any]:
         return records[name].tolist()  # type: ignore[no-any-return]
+
+    def is_given(self, records: Array, name: str) -> Bools:
+        return np.ones(len(records), bool)
 
     def load_spans(self, records: Array, name: str, names: Names, spans: Sequence[slice]) -> Iterator[list[Any]]:
         values = records[name].copy().data
@@ -76,6 +83,9 @@ class NameColumn(Column):
         texts = [*(self.choices or names[name]), None]
         return np.array(texts, object)[records[name]].tolist()  # type: ignore[no-any-return]
 
+    def is_given(self, records: Array, name: str) -> Bools:
+        return np.asarray(records[name] >= 0)
+
 
 @dataclass(frozen=True)
 class PartsColumn(Column):
@@ -96,11 +106,11 @@ class PartsColumn(Column):
     def load(self, records: Array, name: str, names: Names) -> list[Any]:
         parts = [records[part].tolist() for part in self.parts]
         values: list[Any] = list(map(self.struct, *parts) if self.struct else zip(*parts, strict=True))
-        for row in np.flatnonzero(~self.is_given(records)).tolist():
+        for row in np.flatnonzero(~self.is_given(records, name)).tolist():
             values[row] = None
         return values
 
-    def is_given(self, records: Array) -> Bools:
+    def is_given(self, records: Array, name: str) -> Bools:
         if math.isnan(self.blanks[-1]):
             return np.asarray(~np.isnan(records[self.parts[-1]]))
         differs = [records[part] != blank for part, blank in zip(self.parts, self.blanks, strict=True)]

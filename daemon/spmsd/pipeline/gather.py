@@ -2,13 +2,12 @@
 
 import struct
 from collections.abc import Sequence
-from itertools import accumulate
 from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
 
-from spmsd._support.arrays import Array, Ints
+from spmsd._support.arrays import Array, Ints, starts_of
 from spmsd.spectra.layout import RAW_PEAK
 from spmsd_client.wire import Spectrum
 
@@ -39,7 +38,7 @@ def gather(spectra: Sequence[Spectrum | None], picked: dict[int, Array]) -> RawP
     raw = np.zeros(len(x), RAW_PEAK)
     raw["x"] = _as_array(x)
     raw["area"] = _as_array(area)
-    starts = [0, *accumulate(counts)]
+    starts = starts_of(counts)
     for number, spectrum in with_shapes:
         _add_shapes(raw[starts[number] : starts[number + 1]], spectrum)
     for number, peaks in picked.items():

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from msgspec import Raw
 
-from spmsd._support.arrays import Array, Bools
+from spmsd._support.arrays import Array, Bools, starts_of
 from spmsd.particle import ABSENT, CALIBRATED, STATUSES, ParticleTable, PublishedSpectrum
 from spmsd.particle.columns import AlwaysColumn, Column, PartsColumn
 from spmsd.particle.layout import ALWAYS_SENT_PEAK_COLUMNS, SPECTRUM_COLUMNS
@@ -52,7 +52,7 @@ class Packer:
         if len(table) < FEWEST_PARTICLES or not self._is_complete:
             return list(map(wire.encode, particles_of(table, remainder)))
         records = table.spectra.ravel()
-        is_usual = (records["status"] == CALIBRATED) & ~np.isnan(records["c2"])
+        is_usual = (records["status"] == CALIBRATED) & SPECTRUM_COLUMNS["coef"].is_given(records, "coef")
         is_usual[list(remainder.of_spectra)] = False
         spectra: list[Raw | PublishedSpectrum | None] = [*self._packed(table)]
         is_absent = records["status"] == ABSENT
@@ -84,12 +84,12 @@ class Packer:
         records = table.spectra.ravel()
         names = list(map(wire.encode, table.ion_names))
         texts = self._texts + names
-        text_arrays = (np.frombuffer(b"".join(texts), np.uint8), _starts(list(map(len, texts))), len(self._texts))
+        text_arrays = (np.frombuffer(b"".join(texts), np.uint8), starts_of(list(map(len, texts))), len(self._texts))
         column_arrays = (
             self._given_fields(records),
             _bits(records, self._record_fields),
             _bits(table.peaks, list(ALWAYS_SENT_PEAK_COLUMNS)),
-            _starts(records["peak_count"]),
+            starts_of(records["peak_count"]),
         )
         most_peak_bytes = FLOAT_BYTES * len(ALWAYS_SENT_PEAK_COLUMNS) + max(map(len, names), default=0)
         packed = np.empty(len(records) * self._most_bytes_without_peaks + len(table.peaks) * most_peak_bytes, np.uint8)
@@ -101,11 +101,8 @@ class Packer:
     def _given_fields(self, records: Array) -> Bools:
         is_given = np.ones((len(self._fields), len(records)), bool)
         for place, name in enumerate(self._fields):
-            column = SPECTRUM_COLUMNS.get(name)
-            if isinstance(column, PartsColumn):
-                is_given[place] = column.is_given(records)
-            elif type(column) is Column:
-                is_given[place] = ~np.isnan(records[name])
+            if name in SPECTRUM_COLUMNS:
+                is_given[place] = SPECTRUM_COLUMNS[name].is_given(records, name)
         return is_given
 
 
@@ -133,9 +130,3 @@ def _map_head(count: int) -> bytes:
 
 def _bits(records: Array, fields: Sequence[str]) -> Array:
     return np.array([records[field].view(np.int64) for field in fields])
-
-
-def _starts(lengths: Sequence[int] | Array) -> Array:
-    starts = np.zeros(len(lengths) + 1, np.int64)
-    np.cumsum(lengths, out=starts[1:])
-    return starts

@@ -6,11 +6,11 @@ import msgspec
 import numpy as np
 import pyarrow as pa
 
-from spmsd._support.arrays import Array
+from spmsd._support.arrays import Array, starts_of
 from spmsd.particle import layout
 from spmsd.particle.arrow.schema import SCHEMA
 from spmsd.particle.arrow.writing import array_of
-from spmsd.particle.columns import AlwaysColumn, Column, NameColumn, Names, PartsColumn
+from spmsd.particle.columns import Column, NameColumn, Names, PartsColumn
 from spmsd.particle.definition import PublishedParticle
 from spmsd.particle.table import ParticleTable
 from spmsd.particle.to_messages import Extras, Remainder
@@ -51,19 +51,18 @@ def _arrays(records: Array, columns: dict[str, Column], schema: Any, names: Name
     arrays = {}
     for name, column in columns.items():
         if isinstance(column, PartsColumn):
-            arrays[name] = _of_parts(records, column, schema.field(name).type)
+            arrays[name] = _of_parts(records, name, column, schema.field(name).type)
         elif isinstance(column, NameColumn):
-            indexes = pa.array(records[name], mask=records[name] < 0)
+            indexes = pa.array(records[name], mask=~column.is_given(records, name))
             arrays[name] = pa.array(column.choices or names[name], pa.string()).take(indexes)
         else:
-            is_absent = None if isinstance(column, AlwaysColumn) else np.isnan(records[name])
-            arrays[name] = pa.array(np.ascontiguousarray(records[name]), mask=is_absent)
+            arrays[name] = pa.array(np.ascontiguousarray(records[name]), mask=~column.is_given(records, name))
     return arrays
 
 
-def _of_parts(records: Array, column: PartsColumn, kind: Any) -> Any:
+def _of_parts(records: Array, name: str, column: PartsColumn, kind: Any) -> Any:
     parts = [records[part] for part in column.parts]
-    is_given = column.is_given(records)
+    is_given = column.is_given(records, name)
     if pa.types.is_struct(kind):
         return pa.StructArray.from_arrays(parts, fields=list(kind), mask=pa.array(~is_given))
     values = np.column_stack(parts)[is_given].ravel()
@@ -78,7 +77,7 @@ def _markers(table: ParticleTable) -> Any:
 
 
 def _offsets(lengths: Array) -> Any:
-    return pa.array(np.concatenate([[0], lengths.cumsum()]), pa.int32())
+    return pa.array(starts_of(lengths), pa.int32())
 
 
 def _completed(arrays: dict[str, Any], extras: Extras, schema: Any, count: int) -> list[Any]:

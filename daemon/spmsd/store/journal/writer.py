@@ -26,7 +26,7 @@ _PAGES_A_COMMIT = 3
 _LOGS_IN_THE_ROOM = 8
 _LEAST_LOG_BYTES = 2**18
 _MOST_LOG_BYTES = 32 * 2**20
-# A checkpoint holds up the loop by the particles that it copies. For so few, the workers do not run out of work.
+# A checkpoint holds up the loop by the particles that it copies, so a burst is copied in several short ones.
 _MOST_UNCOPIED_BYTES = 8 * 2**20
 
 
