@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: demo install test test-install test-oldest lint bench soak
+.PHONY: demo install test test-bounds test-install test-oldest lint bench soak
 
 demo: install
 	$(BIN)/spmsd demo
@@ -12,6 +12,10 @@ install: .venv/installed
 test: .venv/installed-dev
 	$(BIN)/pytest -n 3 --dist worksteal -m "not alone and not installs"
 	$(BIN)/pytest -m alone
+
+# Kernels check no index, so their tests run once more with numba's checks on.
+test-bounds: .venv/installed-dev
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -n 2 tests/calibration tests/spectra tests/pipeline/test_quick_paths.py
 
 test-install: .venv/installed-dev
 	$(BIN)/pytest -m installs

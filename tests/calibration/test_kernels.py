@@ -33,6 +33,11 @@ def swap_ends(vector, last):
     vector[last] = first + 0.75
 
 
+@inner
+def area_at(records, place):
+    return records[place].area + records[-1].area
+
+
 def integral(density, low, high, points):
     places = np.linspace(low, high, points)
     return np.trapezoid([density(place) for place in places], places)
@@ -105,6 +110,16 @@ def test_slices_summed_in_vectors_are_those_summed_in_python(slice_count, vector
         row = np.ones_like(expected)
         assert compiled_sum_slices(row, *slices, expected.max() + np.float32(above_the_top)) == (above_the_top < 0)
         assert row == pytest.approx(expected, abs=1e-5)
+
+
+def test_checked_bounds_refuse_a_record_before_the_first(monkeypatch):
+    monkeypatch.setattr(numba.config, "BOUNDSCHECK", 1)
+    compiled = numba.njit(lambda records, place: area_at(records, place))
+    records = np.array([(1.0,), (20.0,)], [("area", "f8")])
+    assert compiled(records, 0) == 21
+    for place in (-1, 2):
+        with pytest.raises(IndexError):
+            compiled(records, place)
 
 
 def test_a_compiled_part_indexes_as_python_does_and_leaves_numba_as_it_was():

@@ -27,7 +27,10 @@ _numbas_call_type = BaseFunction.get_call_type
 
 
 class _VectorLower(Lower):  # type: ignore[misc]
-    """Finds an item of a vector in a few instructions. numba takes dozens, which LLVM must then clear away."""
+    """Finds an item of a vector in a few instructions. numba takes dozens, which LLVM must then clear away.
+
+    Only a literal index counts from the end of a vector of records. NUMBA_BOUNDSCHECK=1 refuses other negative ones.
+    """
 
     def lower_getitem(self, result_type: Any, expression: Any, vector: Any, index: Any, signature: Any) -> Any:
         if (pointer := self._item_pointer(vector, index)) is None:
@@ -46,13 +49,16 @@ class _VectorLower(Lower):  # type: ignore[misc]
     def _item_pointer(self, vector: Any, index: Any) -> Any:
         vector_type = self.typeof(vector.name)
         is_vector = isinstance(vector_type, types.Array) and (vector_type.ndim, vector_type.layout) == (1, "C")
-        if not is_vector or not isinstance(self.typeof(index.name), types.Integer) or self.context.enable_boundscheck:
+        if not is_vector or not isinstance(self.typeof(index.name), types.Integer):
             return None
         model = self.context.data_model_manager[vector_type]
         array = self.loadvar(vector.name)
         place = self._cast_var(index, types.intp)
-        from_the_end = self.builder.add(place, model.get(self.builder, array, "nitems"))
-        place = self.builder.select(cgutils.is_neg_int(self.builder, place), from_the_end, place)
+        length = model.get(self.builder, array, "nitems")
+        if not isinstance(vector_type.dtype, types.Record) or isinstance(self.typeof(index.name), types.Literal):
+            place = self.builder.select(cgutils.is_neg_int(self.builder, place), self.builder.add(place, length), place)
+        if self.context.enable_boundscheck:
+            cgutils.do_boundscheck(self.context, self.builder, place, length)
         return self.builder.gep(model.get(self.builder, array, "data"), [place], inbounds=True)
 
 

@@ -43,7 +43,7 @@ _OPTIONS = {
 @cache
 def cache_folder() -> str | None:
     # numba notices a change only in a kernel's own file, not in those it calls, so the folder is named for them all.
-    digest = hashlib.sha256()
+    digest = hashlib.sha256(b"bounds" if numba.config.BOUNDSCHECK else b"")
     for pattern in _KERNEL_SOURCES:
         for path in sorted(Path(__file__).parents[1].glob(pattern)):
             digest.update(path.read_bytes())

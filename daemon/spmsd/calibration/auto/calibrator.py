@@ -17,9 +17,10 @@ from spmsd.calibration.auto.fit import variance_of
 from spmsd.calibration.auto.index import IonIndex
 from spmsd.calibration.auto.labels import name_peaks, note_markers
 from spmsd.calibration.auto.large_peaks import learn_shift_slope
-from spmsd.calibration.auto.likelihood import Trial, sweep
+from spmsd.calibration.auto.likelihood import sweep
 from spmsd.calibration.auto.peaks import MODEL_PEAK, Peaks, load_peaks, strongest, typical_variance
 from spmsd.calibration.auto.posterior import Room, best_axis, new_room
+from spmsd.calibration.auto.readings import Trial
 from spmsd.calibration.auto.search import SearchRoom
 from spmsd.calibration.batch import SpectrumBatch
 from spmsd.calibration.prior import GAMMA, NU

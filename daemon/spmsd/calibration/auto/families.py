@@ -9,11 +9,11 @@ from spmsd.calibration.auto.peaks import Peaks
 
 
 @inlined
-def note_vote(peak: Any, family: int, chance: float) -> None:
+def note_vote(peak: Any, family: int, chance: float, counts: bool) -> None:
     if peak.vote_count < par.FAMILIES_OF_A_PEAK and peak.rank < par.FITTED_PEAKS:
         peak.voted_families[peak.vote_count] = family
         peak.votes[peak.vote_count] = chance
-        peak.vote_count += 1
+        peak.vote_count += counts
 
 
 @inlined

@@ -18,8 +18,9 @@ from spmsd.calibration.auto.axis_prior import (
 )
 from spmsd.calibration.auto.explanations import SweepRoom
 from spmsd.calibration.auto.index import IonIndex
-from spmsd.calibration.auto.likelihood import Trial, sweep
+from spmsd.calibration.auto.likelihood import sweep
 from spmsd.calibration.auto.peaks import Peaks, typical_variance
+from spmsd.calibration.auto.readings import Trial
 
 # Keeps sums over a spectrum of pure background above 0.
 _LEAST_ION_CHANCE = 0.001

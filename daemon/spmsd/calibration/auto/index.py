@@ -13,7 +13,7 @@ from spmsd.calibration.auto.tables import score_tables
 from spmsd.chemistry.library import TIER_CHANCE, Entry, Library
 from spmsd.particle.instruments import Preset
 
-_BUCKETS_PER_U = 200
+_BUCKETS_PER_U = 1000
 _HEAVIEST_FRAGMENT_MZ = 100.0
 _PAST_LAST_LINE_U = 0.5
 
@@ -55,7 +55,7 @@ INSTRUMENT = np.dtype(
 class IonIndex(NamedTuple):
     lines: Array
     candidates: Array
-    first_candidate: Ints  # by bucket of u
+    first_candidate: Array  # by bucket of u
     family_votes: Floats  # before any peak is seen
     cluster_families: Ints
     score_tables: Array
@@ -72,12 +72,12 @@ def nominal_fwhm(instrument: Any, u: float) -> float:
 
 
 @inlined
-def first_candidate_from(index: IonIndex, u: float) -> int:
-    bucket = min(max(int(u * _BUCKETS_PER_U), 0), len(index.first_candidate) - 1)
-    first = int(index.first_candidate[bucket])
-    while first < len(index.candidates) and index.candidates[first].u < u:
-        first += 1
-    return first
+def candidates_around(index: IonIndex, u: float, reach_u: float) -> tuple[int, int]:
+    """The first and the end of those in the buckets within reach. A few of them may lie further off."""
+    last = len(index.first_candidate) - 1
+    low = min(max(int((u - reach_u) * _BUCKETS_PER_U), 0), last)
+    high = min(max(int((u + reach_u) * _BUCKETS_PER_U) + 1, 0), last)
+    return int(index.first_candidate[low]), int(index.first_candidate[high])
 
 
 def index_library(library: Library, preset: Preset) -> tuple[tuple[IonIndex, IonIndex], tuple[str, ...]]:
@@ -105,7 +105,7 @@ def _index_polarity(library: Library, preset: Preset, polarity: int, names: list
     return IonIndex(
         lines,
         candidates,
-        np.searchsorted(candidates["u"], buckets_u),
+        np.searchsorted(candidates["u"], buckets_u).astype(np.int32),
         par.FAMILY_VOTES * family_share,
         np.array(sorted(library.generated_families), np.int64),
         *score_tables(lines, line_share, finest_cell, end_u),

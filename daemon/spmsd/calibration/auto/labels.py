@@ -88,7 +88,9 @@ def _pattern_proof(peaks: Peaks, i: int, lines: Array, stretch: float) -> float:
         return par.UNPROVEN_ELEMENT_CHANCE
     for line in lines[own.first_of_ion : end]:
         j = neighbour(peaks.by_position, i, line.mz - own.mz, stretch)
+        if j < 0:
+            continue
         miss = peaks.by_position[j].true_area / area_sum - line.ratio / ratio_sum
-        if j >= 0 and abs(miss) > par.ISOTOPE_SHARE_TOLERANCE:
+        if abs(miss) > par.ISOTOPE_SHARE_TOLERANCE:
             return par.UNPROVEN_ELEMENT_CHANCE
     return 1.0 - coincidence * (1.0 - par.UNPROVEN_ELEMENT_CHANCE)

@@ -5,46 +5,37 @@ isotopes and vote for their families.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 from spmsd._support.arrays import Array
 from spmsd._support.compiled import inlined, inner
 from spmsd.calibration.auto import parameters as par
-from spmsd.calibration.auto.context import Context, context_of, fragment_chance, unknown_shares
 from spmsd.calibration.auto.explanations import SweepRoom, explain
 from spmsd.calibration.auto.families import cast_votes, withdraw_votes
 from spmsd.calibration.auto.index import IonIndex
 from spmsd.calibration.auto.isotopes import claim_isotopes, shows_isotopes
-from spmsd.calibration.auto.mixture import Reading
 from spmsd.calibration.auto.peaks import Peaks
+from spmsd.calibration.auto.readings import Trial, read_peaks
 from spmsd.calibration.auto.sums import add_to_sums, clear_sums
 
 # A product of this many likelihood ratios still fits a float, so only then is its logarithm taken.
 _RATIOS_A_LOGARITHM = 8
 
 
-class Trial(NamedTuple):
-    stretch: float
-    offset: float
-    variance: float  # of the axis itself, added to every position's
-    # Whether the weaker peaks count too, as the last sweep left them.
-    # That is better for names and the fit, but only without it is `log_ratio` a likelihood.
-    full_context: bool
-
-
 @inner
 def sweep(index: IonIndex, room: SweepRoom, peaks: Peaks, prior: Any, trial: Trial) -> None:
     """Leave each peak's likeliest line in its record, and the sums in `room`."""
     vote_total = _begin(room, peaks, trial)
-    context = context_of(peaks) if trial.full_context else Context(0.0, 0.0, 0.0, 0.0)
+    read_peaks(index, peaks, prior, trial, room.readings)
     sums = room.sums[0]
     ratio = 1.0
     recent_background = 0.0
-    for i in peaks.order:
-        peak = peaks.by_position[i]
+    for reading in room.readings[: len(peaks.order)]:
+        peak = peaks.by_position[reading.i]
         vote_total -= withdraw_votes(peak, room.votes)
-        reading = _read(peaks, i, trial, context, recent_background)
-        explained = explain(index, room, peaks, prior, reading, vote_total)
+        # A run of junk makes more junk likely, so that a ragged tail cannot outvote the strong peaks.
+        reading.background_share = max(peak.background_share, par.BACKGROUND_RUN_WEIGHT * recent_background)
+        explained = explain(index, room, peaks, reading, vote_total)
         explanations = room.explanations[: explained.explanation_count]
         _claim_isotopes(peaks, reading, index.lines, explanations)
         if peak.rank >= par.FITTED_PEAKS:
@@ -76,31 +67,7 @@ def _begin(room: SweepRoom, peaks: Peaks, trial: Trial) -> float:
 
 
 @inlined
-def _read(peaks: Peaks, i: int, trial: Trial, context: Context, recent_background: float) -> Reading:
-    peak = peaks.by_position[i]
-    # A run of junk makes more junk likely, so that a ragged tail cannot outvote the strong peaks.
-    background_share = max(peak.background_share, par.BACKGROUND_RUN_WEIGHT * recent_background)
-    organic_share = par.UNKNOWN_SHARE
-    inorganic_share = par.INORGANIC_SHARE
-    if_fragment = 1.0
-    if trial.full_context:
-        organic_share, inorganic_share = unknown_shares(context, peak)
-        if_fragment = fragment_chance(context, peak, peaks.floor)
-    return Reading(
-        i=i,
-        u=trial.stretch * peak.u + trial.offset,
-        variance=peak.variance + trial.variance,
-        stretch=trial.stretch,
-        full_context=trial.full_context,
-        background_share=background_share,
-        organic_share=organic_share,
-        inorganic_share=inorganic_share,
-        fragment_chance=if_fragment,
-    )
-
-
-@inlined
-def _claim_isotopes(peaks: Peaks, reading: Reading, lines: Array, explanations: Array) -> None:
+def _claim_isotopes(peaks: Peaks, reading: Any, lines: Array, explanations: Array) -> None:
     for explanation in explanations:
         line = explanation.line
         is_parent = not explanation.is_isotope and explanation.chance > par.LEAST_PARENT_CHANCE

@@ -73,7 +73,8 @@ def _teach_isotope(prior: Any, peaks: Peaks, i: int, lines: Array, stretch: floa
         return
     other = lines[own.first_of_ion + 1 if peak.line == own.first_of_ion else own.first_of_ion]
     j = neighbour(peaks.by_position, i, other.mz - own.mz, stretch)
-    surplus = peaks.by_position[j].log_area - peak.log_area - (other.log_ratio - own.log_ratio)
+    expected_log_area = peak.log_area + other.log_ratio - own.log_ratio
+    surplus = peaks.by_position[j].log_area - expected_log_area if j >= 0 else 0.0
     learning.learn_isotope(prior, j >= 0, surplus)
 
 

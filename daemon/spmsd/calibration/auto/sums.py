@@ -1,6 +1,5 @@
 """What the fit needs of a sweep: the log likelihood's slope and curvature in position, summed times 1, u and u^2."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,8 +7,7 @@ import numpy as np
 from spmsd._support.arrays import Array
 from spmsd._support.compiled import inlined
 from spmsd.calibration.auto import parameters as par
-from spmsd.calibration.auto.densities import organic_comb, robust_weight
-from spmsd.calibration.auto.mixture import Reading
+from spmsd.calibration.auto.densities import robust_weight
 
 SUMS = np.dtype(
     [
@@ -27,7 +25,6 @@ SUMS = np.dtype(
 class Explained(NamedTuple):
     density: float
     explanation_count: int
-    recurring_u: float
     recurring_chance: float
 
 
@@ -38,13 +35,11 @@ def clear_sums(sums: Any) -> None:
 
 
 @inlined
-def add_to_sums(
-    sums: Any, peak: Any, reading: Reading, lines: Array, explanations: Array, explained: Explained
-) -> None:
+def add_to_sums(sums: Any, peak: Any, reading: Any, lines: Array, explanations: Array, explained: Explained) -> None:
     """Each explanation draws the peak towards its own position, by its chance and a robust weight."""
-    is_crowded = 2.0 * reading.u * math.sqrt(reading.variance) > par.CROWDED_TH
+    is_crowded = 2.0 * reading.u * reading.sigma > par.CROWDED_TH
     organic_chance = peak.organic_chance
-    miss = explained.recurring_u - reading.u
+    miss = reading.recurring_u - reading.u
     weight = _weight(miss, reading.variance)
     curvature = explained.recurring_chance * weight
     slope = curvature * miss
@@ -61,9 +56,8 @@ def add_to_sums(
         curvature += explanation.chance * weight
         slope += explanation.chance * weight * miss
         slope_squared += explanation.chance * (weight * miss) ** 2
-    centre, own_variance, _ = organic_comb(reading.u)
-    miss = centre - reading.u
-    weight = organic_chance * _weight(miss, own_variance + reading.variance)
+    miss = reading.comb_u - reading.u
+    weight = organic_chance * _weight(miss, reading.comb_variance)
     curvature += weight
     slope += weight * miss
 
