@@ -11,10 +11,12 @@ from hypothesis import strategies as st
 from spmsd.particle.to_messages import particles_of
 from spmsd.pipeline.gather import gather
 from spmsd.pipeline.jobs import Job
+from spmsd.pipeline.packed_maps import Maps, Plan, Step, map_head
 from spmsd.pipeline.packing import FEWEST_PARTICLES
+from spmsd.pipeline.packing_kernel import FLOAT, LEFT_OUT
 from spmsd.pipeline.plain_lists import read_plain
 from spmsd_client import wire
-from spmsd_client.wire.limits import MAX_PEAKS
+from spmsd_client.wire.limits import MAX_PEAKS, MAX_SEQ
 from tests.particle.test_definition import odd_particles
 from tests.scoring import engine
 from tests.station import particle
@@ -84,13 +86,35 @@ def test_a_spoiled_message_is_never_read_otherwise(spoiled_bytes):
         assert_read_as_usual(bodies, plain)
 
 
+def assert_packed_as_structs(sent, **settings):
+    bodies = list(map(wire.encode, sent))
+    bare = engine(**settings).process(Job(bodies, with_messages=False))
+    assert len(bare.table) == len(sent) >= FEWEST_PARTICLES
+    expected = list(map(wire.encode, particles_of(bare.table, bare.remainder)))
+    assert engine(**settings).process(Job(bodies)).messages == expected
+
+
 @pytest.mark.parametrize("method", ["auto", "grid"])
 def test_packed_messages_are_those_of_the_structs(method):
     first = particle(40)["pos"]
     crowded = first | {"tof": [*first["tof"], *listed(300)["tof"]], "area": [*first["area"], *[0.1] * 300]}
     with_widths = first | {"width": [2.0] * len(first["tof"])}
-    sent = [*map(particle, range(30)), *odd_particles(), particle(40, pos=crowded), particle(41, pos=with_widths)]
-    for bodies in (list(map(wire.encode, some)) for some in (sent, sent[:30], sent[32:33] * FEWEST_PARTICLES)):
-        bare = engine(method=method).process(Job(bodies, with_messages=False))
-        expected = list(map(wire.encode, particles_of(bare.table, bare.remainder)))
-        assert engine(method=method).process(Job(bodies)).messages == expected
+    usual = list(map(particle, range(30)))
+    odd = [*odd_particles(), particle(40, pos=crowded), particle(41, pos=with_widths), particle(42, size_nm=math.nan)]
+    for sent in (usual + odd, usual, *([one] * FEWEST_PARTICLES for one in odd)):
+        assert_packed_as_structs(sent, method=method)
+
+
+def test_numbers_and_names_of_every_length_are_packed():
+    seqs = [0, MAX_SEQ, *(2**bits + step for bits in (7, 8, 16, 32) for step in (-1, 0))]
+    names = ["", "船" * 11, "x" * 256]
+    assert_packed_as_structs([particle(0) | {"seq": seq, "source": n, "run": n[:2]} for seq in seqs for n in names])
+
+
+def test_maps_of_more_keys_than_a_short_head_holds_are_packed():
+    keys = [f"marker {number}" for number in range(20)]
+    plan = Plan({key: [Step(b"", FLOAT, place)] for place, key in enumerate(keys)}, list(map(map_head, range(21))))
+    maps = Maps(plan, 21)
+    maps.choices[np.tril_indices(20, m=21)] = LEFT_OUT
+    packed = maps.packed(np.full((20, 21), 0.5).view(np.int64)).split()
+    assert packed == [wire.encode(dict.fromkeys(keys[:count], 0.5)) for count in range(21)]

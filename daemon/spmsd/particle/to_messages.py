@@ -1,13 +1,14 @@
 """From columns to published particles."""
 
 import itertools
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from msgspec import Raw, Struct
+from msgspec import Struct
 
+from spmsd._support.arrays import starts_of
 from spmsd.particle import layout
 from spmsd.particle.columns import Names
 from spmsd.particle.definition import PublishedParticle, PublishedSpectrum
@@ -42,13 +43,7 @@ def _defaults(struct: type[Struct]) -> Fields:
 
 
 def particles_of(table: ParticleTable, remainder: Remainder) -> Iterator[PublishedParticle]:
-    return particles_with(spectra_of(table, remainder, range(table.spectra.size)), table, remainder)
-
-
-def particles_with(
-    spectra: Iterator[PublishedSpectrum | Raw | None], table: ParticleTable, remainder: Remainder
-) -> Iterator[PublishedParticle]:
-    """`spectra` has two for each particle."""
+    spectra = _spectra_of(table, remainder)
     names: Names = {"type": table.type_names}
     fields: dict[str, Iterable[Any]] = {
         "v": itertools.repeat(VERSION),
@@ -61,28 +56,24 @@ def particles_with(
     }
     for name, column in layout.PARTICLE_COLUMNS.items():
         fields[name] = column.load(table.particles, name, names)
-    return _with_extras(structs_of(PublishedParticle, fields), range(len(table)), remainder.of_particles)
+    return _with_extras(structs_of(PublishedParticle, fields), remainder.of_particles)
 
 
-def spectra_of(
-    table: ParticleTable, remainder: Remainder, numbers: Sequence[int]
-) -> Iterator[PublishedSpectrum | None]:
-    """Those with these numbers in `table.spectra.ravel()`."""
+def _spectra_of(table: ParticleTable, remainder: Remainder) -> Iterator[PublishedSpectrum | None]:
     names: Names = {"ion": table.ion_names}
-    records = table.spectra.ravel().take(numbers)
+    records = table.spectra.ravel()
     fields: dict[str, Iterable[Any]] = {"method": itertools.repeat(remainder.method)}
     for name, column in layout.SPECTRUM_COLUMNS.items():
         fields[name] = column.load(records, name, names)
-    ends = table.spectra["peak_count"].cumsum().take(numbers)
-    spans = list(map(slice, (ends - records["peak_count"]).tolist(), ends.tolist()))
+    spans = list(itertools.starmap(slice, itertools.pairwise(starts_of(records["peak_count"]).tolist())))
     for name, column in layout.ALWAYS_SENT_PEAK_COLUMNS.items():
         fields[name] = column.load_spans(table.peaks, name, names, spans)
-    spectra = _with_extras(structs_of(PublishedSpectrum, fields), numbers, remainder.of_spectra)
+    spectra = _with_extras(structs_of(PublishedSpectrum, fields), remainder.of_spectra)
     return (spectrum if spectrum.status else None for spectrum in spectra)
 
 
-def _with_extras(structs: Iterator[_S], numbers: Iterable[int], extras: Extras) -> Iterator[_S]:
-    for number, struct in zip(numbers, structs, strict=True):
+def _with_extras(structs: Iterator[_S], extras: Extras) -> Iterator[_S]:
+    for number, struct in enumerate(structs):
         if number in extras:
             for name, value in extras[number].items():
                 setattr(struct, name, value)

@@ -84,7 +84,7 @@ class Engine:
         self._published_method = None if settings.method == "auto" else PublishedMethod(settings, library)
         self._traces = TraceReader(self._preset)
         self._tabulator = Tabulator(settings, self.ion_names, self.marker_names)
-        self._packer = Packer(settings.method)
+        self._packer = Packer(settings.method, self._tabulator.names)
         self._configured_axes = [axis and Axis(axis.t0, axis.k) for axis in (settings.axis.pos, settings.axis.neg)]
         self._unlearned = Learned(new_prior(self._preset).tobytes() * 2)
 
@@ -157,9 +157,11 @@ class Engine:
         spectra = [spectrum for particle in particles for spectrum in (particle.pos, particle.neg)]
         notes = self._sort_out(particles, spectra, sources, job)
         batch = new_batch(*peaks or gather(spectra, notes.picked), len(self.marker_names))
-        batch.spectra["status"] = [ABSENT if spectrum is None else FAILED for spectrum in spectra]
-        batch.spectra["t0"] = [(axis or _AS_SENT).t0 for axis in notes.axes]
-        batch.spectra["k"] = [(axis or _AS_SENT).k for axis in notes.axes]
+        is_absent = np.array([spectrum is None for spectrum in spectra], bool)
+        batch.spectra["status"] = np.where(is_absent, ABSENT, FAILED)
+        axes = [axis or _AS_SENT for axis in notes.axes]
+        batch.spectra["t0"] = np.array([axis.t0 for axis in axes], float)
+        batch.spectra["k"] = np.array([axis.k for axis in axes], float)
         for number in notes.at_whole_masses:
             leave_as_sent(batch, number)
         self._run_calibrators(batch, sources, axes_are_given=False)
@@ -171,7 +173,7 @@ class Engine:
             notes.extras.setdefault(number, {}).update(peak_shapes(batch, number))
         # A table takes this axis for none, even where it was sent.
         seems_as_sent = (batch.spectra["t0"] == _AS_SENT.t0) & (batch.spectra["k"] == _AS_SENT.k)
-        for number in np.flatnonzero(seems_as_sent).tolist():
+        for number in np.flatnonzero(seems_as_sent & ~is_absent).tolist():
             if (axis := notes.axes[number]) is not None and axis is not _AS_SENT:
                 notes.extras.setdefault(number, {})["axis"] = axis
         return batch, notes

@@ -8,6 +8,7 @@ import numpy as np
 from spmsd._support.arrays import Array, Ints
 from spmsd.calibration.batch import SpectrumBatch
 from spmsd.particle import AMBIGUOUS, CALIBRATED, EMPTY, FAILED, ParticleTable
+from spmsd.particle.columns import Names
 from spmsd.particle.layout import blank_particles
 from spmsd.particle.to_messages import Extras, Remainder
 from spmsd.pipeline.settings import CalibrationSettings
@@ -27,8 +28,9 @@ class Tabulator:
     def __init__(self, settings: CalibrationSettings, ion_names: Sequence[str], marker_names: Sequence[str]) -> None:
         self._method = settings.method
         self._types = settings.types()
-        self._ion_names = ion_names
+        self._names_by_ion = np.array(ion_names, object)
         self._marker_names = marker_names
+        self.names: Names = {"ion": ion_names, "marker": marker_names, "type": self._types.names}
 
     def tabulate(
         self, particles: list[Particle], batch: SpectrumBatch, of_spectra: Extras
@@ -48,14 +50,14 @@ class Tabulator:
         confidence = batch.peaks["ion_confidence"]
         confidence[:] = np.floor(confidence * _CONFIDENCE_STEPS + 1e-9) / _CONFIDENCE_STEPS
         # The table names only the ions that it has, so that a small one stays small.
-        ions = _compact(batch.peaks["ion"], len(self._ion_names))
+        ions = _compact(batch.peaks["ion"], len(self._names_by_ion))
         return ParticleTable(
             sources=[particle.source for particle in particles],
             runs=[particle.run for particle in particles],
             particles=records,
             spectra=batch.spectra.reshape(-1, 2),
             peaks=batch.peaks,
-            ion_names=[self._ion_names[ion] for ion in ions.tolist()],
+            ion_names=self._names_by_ion[ions].tolist(),
             marker_names=self._marker_names,
             marker_area=batch.marker_area,
             type_names=self._types.names,

@@ -1,109 +1,131 @@
-"""A table's messages. The usual spectrum is packed from the columns, without a Python object for each of its numbers.
+"""A table's messages, packed from its columns. Their bytes are the same as msgspec makes of the structs."""
 
-That is a calibrated one with no further fields. Its bytes are the same as msgspec makes of the others.
-"""
-
-import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 import numpy as np
-from msgspec import Raw
+from msgspec import Struct, structs
 
-from spmsd._support.arrays import Array, Bools, starts_of
-from spmsd.particle import ABSENT, CALIBRATED, STATUSES, ParticleTable, PublishedSpectrum
-from spmsd.particle.columns import AlwaysColumn, Column, PartsColumn
-from spmsd.particle.layout import ALWAYS_SENT_PEAK_COLUMNS, SPECTRUM_COLUMNS
-from spmsd.particle.to_messages import Remainder, particles_of, particles_with, spectra_of
-from spmsd.pipeline.packing_kernel import FLOAT, FLOAT_BYTES, NOTHING, PEAK_FLOATS, PEAK_NAMES, STEP, pack_maps
+from spmsd._support.arrays import Array, Ints
+from spmsd.particle import ABSENT, ParticleTable, PublishedParticle, PublishedSpectrum
+from spmsd.particle.columns import AlwaysColumn, Column, NameColumn, Names, PartsColumn
+from spmsd.particle.layout import ALWAYS_SENT_PEAK_COLUMNS, PARTICLE_COLUMNS, SPECTRUM_COLUMNS
+from spmsd.particle.to_columns import numbered
+from spmsd.particle.to_messages import Extras, Remainder, particles_of
+from spmsd.pipeline.packed_maps import Maps, Packed, Plan, Step, map_head
+from spmsd.pipeline.packing_kernel import FLOAT, LEFT_OUT, NAME, NIL, NOTHING, PEAK_FLOATS, PEAK_NAMES, WHOLE
 from spmsd_client import wire
+from spmsd_client.wire.limits import VERSION
 
 # For fewer, NumPy's calls cost more than they save.
 FEWEST_PARTICLES = 24
-_FIELDS = PublishedSpectrum.__struct_fields__
-_NEVER_IF_CALIBRATED = "whole_masses"
-# The text before a number, what kind of number it is, and its column.
-_Step = tuple[bytes, int, int]
 
 
 class Packer:
-    """Its plan follows from the particle's definition."""
+    """Its plans follow from the particle's definition."""
 
-    def __init__(self, method: str) -> None:
-        self._texts = [_spectrum_head(count) for count in range(len(_FIELDS) + 1)]
-        self._fields: list[str] = []
-        self._record_fields: list[str] = []
-        steps = []
-        for name in _FIELDS:
-            own = self._steps_of(name, method)
-            for place, (text, kind, column) in enumerate(own):
-                steps.append((len(self._fields), len(self._texts), kind, column))
-                self._texts.append(text if place else wire.encode(name) + text)
-            self._fields += [name] if own else []
-        self._steps = np.array(steps, STEP)
-        self._texts.append(wire.encode(None))
-        self._most_bytes_without_peaks = sum(map(len, self._texts)) + FLOAT_BYTES * len(steps)
-        # With a kind of column that the kernel does not know, every spectrum goes the slow way.
-        self._is_complete = {*SPECTRUM_COLUMNS, *ALWAYS_SENT_PEAK_COLUMNS} <= {*self._fields, _NEVER_IF_CALIBRATED}
+    def __init__(self, method: str, names: Names) -> None:
+        """`names` has all that tables may have as "ion", and those that each has as "marker" and as "type"."""
+        self._number_of_ion = numbered(names["ion"])
+        names = names | {"ion": list(self._number_of_ion)}
+        peak_steps = {name: _peak_steps(name, place, names) for place, name in enumerate(ALWAYS_SENT_PEAK_COLUMNS)}
+        self._spectra = _StructPlan(PublishedSpectrum, SPECTRUM_COLUMNS, names, method=_constant(method), **peak_steps)
+        self._particles = _StructPlan(PublishedParticle, PARTICLE_COLUMNS, names, v=_constant(VERSION))
+        marker_steps = {name: [Step(b"", FLOAT, place)] for place, name in enumerate(names["marker"])}
+        self._markers = Plan(marker_steps, list(map(map_head, range(len(marker_steps) + 1))))
+        # With a kind of column that the kernel does not know, all goes the slow way.
+        self._is_complete = all(peak_steps.values()) and self._spectra.is_complete and self._particles.is_complete
 
     def warm_up(self) -> None:
-        self._packed(ParticleTable.from_particles([]))
+        Maps(self._markers, 0).packed(np.zeros((0, 0), np.int64))
 
     def messages(self, table: ParticleTable, remainder: Remainder) -> list[bytes]:
         if len(table) < FEWEST_PARTICLES or not self._is_complete:
             return list(map(wire.encode, particles_of(table, remainder)))
-        records = table.spectra.ravel()
-        is_usual = (records["status"] == CALIBRATED) & SPECTRUM_COLUMNS["coef"].is_given(records, "coef")
-        is_usual[list(remainder.of_spectra)] = False
-        spectra: list[Raw | PublishedSpectrum | None] = [*self._packed(table)]
-        is_absent = records["status"] == ABSENT
-        for number in np.flatnonzero(is_absent).tolist():
-            spectra[number] = None
-        if others := np.flatnonzero(~is_usual & ~is_absent).tolist():
-            for number, spectrum in zip(others, spectra_of(table, remainder, others), strict=True):
-                spectra[number] = spectrum
-        return list(map(wire.encode, particles_with(iter(spectra), table, remainder)))
+        maps = self._particles.maps(table.particles)
+        for key, texts in (("source", table.sources), ("run", table.runs)):
+            are_alike = texts.count(texts[0]) == len(texts)
+            maps.choices_of(key)[:] = maps.offer(Packed.of(texts[:1] if are_alike else texts))
+        maps.choices_of("markers")[:] = maps.offer(self._packed_markers(table))
+        spectra = maps.offer(self._packed_spectra(table, remainder.of_spectra)).reshape(-1, 2)
+        spectra[table.spectra["status"] == ABSENT] = LEFT_OUT
+        maps.choices_of("pos")[:], maps.choices_of("neg")[:] = spectra.T
+        self._particles.add_extras(maps, remainder.of_particles)
+        return maps.packed(self._particles.numbers(table.particles)).split()
 
-    def _steps_of(self, name: str, method: str) -> list[_Step]:
-        constants = {"status": STATUSES[CALIBRATED], "method": method}
-        if name in constants:
-            return [(wire.encode(constants[name]), NOTHING, 0)]
-        if column := ALWAYS_SENT_PEAK_COLUMNS.get(name):
-            place = list(ALWAYS_SENT_PEAK_COLUMNS).index(name)
-            if name == "ion":
-                return [(b"", PEAK_NAMES, place)]
-            return [(b"", PEAK_FLOATS, place)] if isinstance(column, AlwaysColumn) and column.dtype == "f8" else []
-        column = SPECTRUM_COLUMNS.get(name)
-        if column is None or column.dtype != "f8":
+    def _packed_markers(self, table: ParticleTable) -> Packed:
+        maps = Maps(self._markers, len(table))
+        areas = np.ascontiguousarray(table.marker_area.T)
+        np.putmask(maps.choices, areas == 0, LEFT_OUT)
+        return maps.packed(areas.view(np.int64))
+
+    def _packed_spectra(self, table: ParticleTable, extras: Extras) -> Packed:
+        records = table.spectra.ravel()
+        maps = self._spectra.maps(records)
+        self._spectra.add_extras(maps, extras)
+        # The last place serves the peaks whose ion is -1.
+        ions = np.array([*map(self._number_of_ion.__getitem__, table.ion_names), -1])[table.peaks["ion"]]
+        of_peaks = [ions if name == "ion" else table.peaks[name].view(np.int64) for name in ALWAYS_SENT_PEAK_COLUMNS]
+        return maps.packed(self._spectra.numbers(records), np.array(of_peaks), records["peak_count"])
+
+
+class _StructPlan:
+    """For a struct that leaves out the fields which are at their defaults."""
+
+    def __init__(self, struct: type[Struct], columns: Mapping[str, Column], names: Names, **others: list[Step]) -> None:
+        self._columns = columns
+        self._defaults = {field.name: field.default for field in structs.fields(struct)}
+        self._record_fields: list[str] = []
+        steps = {name: others.get(name) or self._steps_of(name, names) for name in self._defaults}
+        self._plan = Plan(steps, [_struct_head(count, len(steps)) for count in range(len(steps) + 1)])
+        self.is_complete = all(map(steps.get, columns))
+
+    def maps(self, records: Array) -> Maps:
+        """With the fields that have columns."""
+        maps = Maps(self._plan, len(records))
+        for name, column in self._columns.items():
+            if column.dtype == "?":
+                maps.choices_of(name)[~records[name]] = LEFT_OUT
+            elif not isinstance(column, AlwaysColumn):
+                for_none = LEFT_OUT if self._defaults[name] is None else NIL
+                maps.choices_of(name)[~column.is_given(records, name)] = for_none
+        return maps
+
+    def add_extras(self, maps: Maps, extras: Extras) -> None:
+        for name in {name for fields in extras.values() for name in fields}:
+            values = {row: fields[name] for row, fields in extras.items() if name in fields}
+            choices = maps.offer(Packed.of(values.values()))
+            choices[[value is self._defaults[name] for value in values.values()]] = LEFT_OUT
+            maps.choices_of(name)[list(values)] = choices
+
+    def numbers(self, records: Array) -> Ints:
+        return np.array([records[field].view(np.int64) for field in self._record_fields])
+
+    def _steps_of(self, name: str, names: Names) -> list[Step]:
+        """A field without a column, or with one of an unknown kind, has none."""
+        column = self._columns.get(name)
+        if column == AlwaysColumn("?", False) and self._defaults[name] is False:
+            return _constant(True)
+        if column is None or column.dtype not in ("f8", "i8"):
             return []
         first = len(self._record_fields)
         self._record_fields += [field.name for field in column.record_fields(name)]
-        return [(text, FLOAT, place) for place, text in enumerate(_texts_before_numbers(column), first)]
+        if isinstance(column, NameColumn):
+            return [Step(b"", NAME, first, column.choices or names[name])]
+        if column.dtype == "i8":
+            # Only `seq` is known never to be negative.
+            return [Step(b"", WHOLE, first)] if name == "seq" else []
+        return [Step(text, FLOAT, place) for place, text in enumerate(_texts_before_numbers(column), first)]
 
-    def _packed(self, table: ParticleTable) -> list[Raw]:
-        """Every spectrum, as if it were a usual one."""
-        records = table.spectra.ravel()
-        names = list(map(wire.encode, table.ion_names))
-        texts = self._texts + names
-        text_arrays = (np.frombuffer(b"".join(texts), np.uint8), starts_of(list(map(len, texts))), len(self._texts))
-        column_arrays = (
-            self._given_fields(records),
-            _bits(records, self._record_fields),
-            _bits(table.peaks, list(ALWAYS_SENT_PEAK_COLUMNS)),
-            starts_of(records["peak_count"]),
-        )
-        most_peak_bytes = FLOAT_BYTES * len(ALWAYS_SENT_PEAK_COLUMNS) + max(map(len, names), default=0)
-        packed = np.empty(len(records) * self._most_bytes_without_peaks + len(table.peaks) * most_peak_bytes, np.uint8)
-        bounds = np.zeros(len(records) + 1, np.int64)
-        pack_maps(self._steps, text_arrays, column_arrays, packed, bounds[1:])
-        spans = itertools.starmap(slice, itertools.pairwise(bounds.tolist()))
-        return list(map(Raw, map(packed[: bounds[-1]].tobytes().__getitem__, spans)))
 
-    def _given_fields(self, records: Array) -> Bools:
-        is_given = np.ones((len(self._fields), len(records)), bool)
-        for place, name in enumerate(self._fields):
-            if name in SPECTRUM_COLUMNS:
-                is_given[place] = SPECTRUM_COLUMNS[name].is_given(records, name)
-        return is_given
+def _constant(value: object) -> list[Step]:
+    return [Step(wire.encode(value), NOTHING)]
+
+
+def _peak_steps(name: str, place: int, names: Names) -> list[Step]:
+    if name == "ion":
+        return [Step(b"", PEAK_NAMES, place, names[name])]
+    column = ALWAYS_SENT_PEAK_COLUMNS[name]
+    return [Step(b"", PEAK_FLOATS, place)] if isinstance(column, AlwaysColumn) and column.dtype == "f8" else []
 
 
 def _texts_before_numbers(column: Column) -> list[bytes]:
@@ -113,20 +135,10 @@ def _texts_before_numbers(column: Column) -> list[bytes]:
     if column.struct is None:
         return [wire.encode([None] * count)[:-count], *[b""] * (count - 1)]
     first_key, *other_keys = map(wire.encode, column.parts)
-    return [_map_head(count) + first_key, *other_keys]
+    return [map_head(count) + first_key, *other_keys]
 
 
-def _spectrum_head(count: int) -> bytes:
+def _struct_head(count: int, field_count: int) -> bytes:
     """msgspec makes room in it for all of a struct's fields, also for those that it leaves out."""
-    *before, last = _map_head(len(_FIELDS))
-    return bytes([*before, last - len(_FIELDS) + count])
-
-
-def _map_head(count: int) -> bytes:
-    # Each of these keys and values takes one byte.
-    packed = wire.encode(dict.fromkeys(range(count)))
-    return packed[: len(packed) - 2 * count]
-
-
-def _bits(records: Array, fields: Sequence[str]) -> Array:
-    return np.array([records[field].view(np.int64) for field in fields])
+    *before, last = map_head(field_count)
+    return bytes([*before, last - field_count + count])

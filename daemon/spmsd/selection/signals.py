@@ -1,5 +1,6 @@
 """All the Signal terms of some selections, tested at once in a fixed number of NumPy calls."""
 
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -67,7 +68,7 @@ class SignalTests:
     def _rows_of_peaks(self, table: ParticleTable) -> list[Ints]:
         rows = []
         if self._has_ions:
-            row_of_ion = [self._row_of.get(name, _UNASKED) for name in table.ion_names]
+            row_of_ion = map(self._row_of.get, table.ion_names, itertools.repeat(_UNASKED))
             rows.append(np.array([*row_of_ion, _UNASKED])[table.peaks["ion"]])
         if self._past_masses:
             # fmin also turns NaN into the limit.
