@@ -154,8 +154,8 @@ class Backfill:
 
     def _take(self, sender: _Sender, request: Answered, bodies: list[bytes], now: float) -> None:
         run = request.run
-        headers = [self._intake.take_particle(body, "", now) for body in bodies]
-        seqs = [header.seq for header in headers if header and (header.source, header.run) == (run.source, run.run)]
+        headers = self._intake.take_particles(bodies, "", now)
+        seqs = [header.seq for header in headers if (header.source, header.run) == (run.source, run.run)]
         if bodies:
             asked_for = [seq for seq in seqs if request.first <= seq <= request.last]
             request.last = max(asked_for, default=min(request.first + len(bodies) - 1, request.last))

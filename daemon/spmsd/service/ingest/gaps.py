@@ -118,11 +118,18 @@ class GapTracker:
         self.runs[source, name] = run
         return run
 
+    def arrive_in_order(self, run: Run, seqs: list[int], last_time: float) -> bool:
+        """All at once as new, if each is the next one. If not, nothing is done."""
+        end_seq = run.next_seq + len(seqs)
+        if seqs != list(range(run.next_seq, end_seq)):
+            return False
+        run.next_seq = end_seq
+        run.last_time = last_time
+        run.odd_seq = None
+        return True
+
     def arrive(self, run: Run, seq: int, time: float, fingerprint: int) -> Arrival:
-        if seq == run.next_seq:
-            run.next_seq = seq + 1
-            run.last_time = time
-            run.odd_seq = None
+        if self.arrive_in_order(run, [seq], time):
             return Arrival.NEW
         if run.next_seq < seq <= run.next_seq + _ABSURD_LEAP:
             self._expect_up_to(run, seq - 1)

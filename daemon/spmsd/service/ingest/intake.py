@@ -4,8 +4,6 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
-import zmq
-
 from spmsd.config import LimitSettings
 from spmsd.service.counters import Counters
 from spmsd.service.ingest.inputs import Input
@@ -83,15 +81,24 @@ class Intake:
             self._links.append(self._links.pop(0))
         return total
 
-    def take_particle(self, body: bytes, input: str, now: float) -> wire.Header | None:
-        try:
-            header = wire.peek(body)
-        except wire.BadMessage as error:
-            self._counters.reject(error.reason, error.detail, input)
-            return None
-        self._hear_preset(header.source, header.instrument, now)
-        self._dispatcher.put(header, Arrived(body, header.source, input, now))
-        return header
+    def take_particles(self, bodies: list[bytes], input: str, now: float) -> list[wire.Header]:
+        """Returns the headers of those that are not rejected."""
+        headers = []
+        particles = []
+        last = None
+        for body in bodies:
+            try:
+                header = wire.peek(body)
+            except wire.BadMessage as error:
+                self._counters.reject(error.reason, error.detail, input)
+                continue
+            if last is None or last.source != header.source or last.packed_instrument != header.packed_instrument:
+                self._hear_preset(header.source, header.instrument, now)
+                last = header
+            headers.append(header)
+            particles.append(Arrived(body, header.source, input, now))
+        self._dispatcher.put(headers, particles)
+        return headers
 
     def tend(self) -> None:
         for name, link in self._links:
@@ -107,22 +114,31 @@ class Intake:
     def _read_link(self, link: Link, input: str, now: float) -> int:
         count = 0
         while True:
-            before = count
-            for frames in link.messages():
-                count += 1
-                self._take_message(frames, input, now)
-                if count == _READ_AT_ONCE or self.is_full:
-                    return count
+            read_count = self._read_waiting(link, _READ_AT_ONCE - count, input, now)
+            count += read_count
+            if count == _READ_AT_ONCE or self.is_full:
+                return count
             # A socket that was full has more behind it, which libzmq's thread fetches in a moment.
-            if count - before < _SOCKET_MESSAGES // 2 or not link.sockets[-1].poll(_REFILL_MS):
+            if read_count < _SOCKET_MESSAGES // 2 or not link.sockets[-1].poll(_REFILL_MS):
                 return count
 
-    def _take_message(self, frames: list[zmq.Frame], input: str, now: float) -> None:
-        topic = frames[0].bytes if len(frames) == 2 else b"particle"
-        if topic == b"particle" and len(frames) <= 2:
-            self.take_particle(frames[-1].bytes, input, now)
-        else:
-            self._take_other([frame.bytes for frame in frames], input)
+    def _read_waiting(self, link: Link, most: int, input: str, now: float) -> int:
+        room_bytes = self._most_bytes - self._dispatcher.size_bytes
+        bodies = []
+        count = 0
+        for frames in link.messages():
+            if len(frames) == 1 or (len(frames) == 2 and frames[0].bytes == b"particle"):
+                bodies.append(frames[-1].bytes)
+            else:
+                self.take_particles(bodies, input, now)
+                bodies = []
+                self._take_other([frame.bytes for frame in frames], input)
+            count += 1
+            room_bytes -= len(frames[-1])
+            if count == most or room_bytes <= 0:
+                break
+        self.take_particles(bodies, input, now)
+        return count
 
     def _take_other(self, frames: list[bytes], input: str) -> None:
         try:

@@ -3,7 +3,7 @@
 import time
 from collections import deque
 from collections.abc import Callable
-from itertools import compress
+from itertools import compress, groupby, repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +37,19 @@ class Entered(NamedTuple):
     table: ParticleTable
     late: Bools  # which of them fill a gap
     particles: list[Arrived]
+
+
+class _Columns(NamedTuple):
+    """Of particles that are yet to be numbered."""
+
+    times: list[float]
+    seqs: list[int]
+    fingerprints: list[int]
+    messages: list[bytes]
+    raws: list[bytes]
+
+    def part(self, first: int, count: int) -> "_Columns":
+        return _Columns._make(column[first : first + count] for column in self)
 
 
 def _which_are(wanted: Arrival, arrivals: list[Arrival]) -> Bools:
@@ -177,33 +190,42 @@ class Ledger(Outbox):
 
     def _add_rows(self, particles: list[Arrived], outcome: Outcome) -> list[Arrival]:
         table = outcome.table
-        uptime_s = self.uptime_s
-        keep_traces = self._settings.config.journal.keep_traces
-        identities = (table.runs, table.particles["seq"].tolist(), table.particles["time"].tolist())
-        contents = (outcome.fingerprints, outcome.messages, outcome.peak_lists)
+        raws = [particle.body for particle in particles]
+        if any(outcome.peak_lists) and not self._settings.config.journal.keep_traces:
+            raws = [peaks or body for peaks, body in zip(outcome.peak_lists, raws, strict=True)]
+        identities = (table.particles["time"].tolist(), table.particles["seq"].tolist(), outcome.fingerprints)
+        columns = _Columns(*identities, outcome.messages, raws)
         arrivals: list[Arrival] = []
-        run: Run | None = None
-        key = 0
-        # Looking up a member of an Enum is slow.
-        new = Arrival.NEW
-        for sent, name, seq, when, fingerprint, message, peaks in zip(particles, *identities, *contents, strict=True):
-            if run is None or run.run != name or run.source != sent.source:
-                run = self.tracker.run_of(sent.source, name, sent.input)
-                key = run_key(sent.source, name)
-            in_order = seq == run.next_seq
-            arrival = self.tracker.arrive(run, seq, when, fingerprint)
-            arrivals.append(arrival)
-            if arrival is new:
-                self.state_changed |= not in_order
-            elif arrival is Arrival.REPEAT:
-                continue
-            else:
-                message = wire.with_fields(message, late=True)
-            message = wire.with_fields(message, n=self.next_n, epoch=self.epoch)
-            raw = sent.body if keep_traces or peaks is None else peaks
-            self._rows.append(Row(self.next_n, when, uptime_s, key, seq, fingerprint, message, raw))
-            self.next_n += 1
+        for (source, name), alike in groupby(zip(table.sources, table.runs, strict=True)):
+            first = len(arrivals)
+            run = self.tracker.run_of(source, name, particles[first].input)
+            arrivals += self._add_of_run(run, columns.part(first, len(list(alike))))
         return arrivals
+
+    def _add_of_run(self, run: Run, columns: _Columns) -> list[Arrival]:
+        if self.tracker.arrive_in_order(run, columns.seqs, columns.times[-1]):
+            self._number(run, columns)
+            return [Arrival.NEW] * len(columns.seqs)
+        arrivals = []
+        for place, seq in enumerate(columns.seqs):
+            in_order = seq == run.next_seq
+            arrival = self.tracker.arrive(run, seq, columns.times[place], columns.fingerprints[place])
+            arrivals.append(arrival)
+            self.state_changed |= arrival is Arrival.NEW and not in_order
+            if arrival is Arrival.LATE:
+                columns.messages[place] = wire.with_fields(columns.messages[place], late=True)
+            if arrival is not Arrival.REPEAT:
+                self._number(run, columns.part(place, 1))
+        return arrivals
+
+    def _number(self, run: Run, columns: _Columns) -> None:
+        numbers = range(self.next_n, self.next_n + len(columns.seqs))
+        pairs = zip(columns.messages, numbers, strict=True)
+        messages = [wire.with_fields(message, n=n, epoch=self.epoch) for message, n in pairs]
+        shared = (repeat(self.uptime_s), repeat(run_key(run.source, run.run)))
+        contents = (columns.seqs, columns.fingerprints, messages, columns.raws)
+        self._rows += map(Row._make, zip(numbers, columns.times, *shared, *contents, strict=False))
+        self.next_n = numbers.stop
 
     def _state_if_due(self) -> bytes | None:
         now = time.monotonic()

@@ -7,6 +7,7 @@ import math
 import time
 from collections import deque
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import Any, NamedTuple
 
 from msgspec import Struct
@@ -95,11 +96,11 @@ class Dispatcher:
     def has_backlog(self) -> bool:
         return self.particle_count > _BACKLOG_PARTICLES or self.gate.held_count > 0
 
-    def put(self, header: Header, particle: Arrived) -> None:
-        self.particle_count += 1
-        self.size_bytes += len(particle.body) + _OVERHEAD_BYTES
-        if self.gate.admit(header, particle.body, particle):
-            self._queue.append(particle)
+    def put(self, headers: list[Header], particles: list[Arrived]) -> None:
+        bodies = [particle.body for particle in particles]
+        self.particle_count += len(particles)
+        self.size_bytes += sum(map(len, bodies)) + _OVERHEAD_BYTES * len(particles)
+        self._queue.extend(compress(particles, map(self.gate.admit, headers, bodies, particles)))
 
     def put_note(self, note: Note) -> None:
         self.size_bytes += _OVERHEAD_BYTES
