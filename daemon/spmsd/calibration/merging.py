@@ -6,6 +6,7 @@ import numpy as np
 
 from spmsd._support.arrays import Array
 from spmsd.calibration.auto import parameters as par
+from spmsd.calibration.prior import PRIOR
 
 _COUNTS = ("seen", "learned", "class_count", "gain_count")
 # A mean of two sound values is sound, also for the terms of a covariance.
@@ -19,24 +20,39 @@ _AXIS_LOCK = ("t0", "k", "since_lock", "misses", "far_count", "far_axes")
 _POOLED = ("pooled_line_u", "pooled_count", "pooled_miss_u", "pooled_miss_sd", "pooled_spread")
 
 
+def _places_of(names: tuple[str, ...]) -> Array:
+    """Among a prior's bytes, taken as 64-bit floats."""
+    marked = np.zeros(1, PRIOR)
+    for name in names:
+        marked[name] = 1.0
+    return np.flatnonzero(marked.view(float))
+
+
+_COUNT_PLACES = _places_of(_COUNTS)
+_AVERAGE_PLACES = _places_of(_AVERAGES)
+
+
 def merge_priors(current: Array, started_from: Array, taught: Array) -> Array:
     """`current` and `taught` both descend from `started_from`. Each counts by the spectra that it has seen since."""
-    merged = current.copy()
-    for into, start, other in zip(merged, started_from, taught, strict=True):
-        if other["seen"] > start["seen"]:
-            _merge(into, start, other)
+    merged = np.frombuffer(bytearray(current.tobytes()), PRIOR)
+    numbers = (priors.view(float).reshape(len(priors), -1) for priors in (merged, started_from, taught))
+    for into, start, other, *own_numbers in zip(merged, started_from, taught, *numbers, strict=True):
+        news = other["seen"] - start["seen"]
+        if news > 0:
+            share = news / (news + max(into["seen"] - start["seen"], 0))
+            _merge_axis(into, start, other, share)
+            _merge_pooled(into, start, other)
+            _merge_ceiling(into, other)
+            _merge_numbers(share, *own_numbers)
     return merged
 
 
-def _merge(current: Any, start: Any, taught: Any) -> None:
-    news = taught["seen"] - start["seen"]
-    share = news / (news + max(current["seen"] - start["seen"], 0))
-    _merge_axis(current, start, taught, share)
-    _merge_pooled(current, start, taught)
-    for name in _AVERAGES:
-        current[name] += share * (taught[name] - current[name])
-    for name in _COUNTS:
-        current[name] += taught[name] - start[name]
+def _merge_numbers(share: float, current: Array, start: Array, taught: Array) -> None:
+    current[_AVERAGE_PLACES] += share * (taught[_AVERAGE_PLACES] - current[_AVERAGE_PLACES])
+    current[_COUNT_PLACES] += taught[_COUNT_PLACES] - start[_COUNT_PLACES]
+
+
+def _merge_ceiling(current: Any, taught: Any) -> None:
     if (taught["area_ceiling"], taught["ceiling_hits"]) > (current["area_ceiling"], current["ceiling_hits"]):
         current["area_ceiling"] = taught["area_ceiling"]
         current["ceiling_hits"] = taught["ceiling_hits"]

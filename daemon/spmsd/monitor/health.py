@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from itertools import repeat
+from typing import Any, NamedTuple
 
 import numpy as np
 from msgspec import Struct, field
 
 from spmsd._support.arrays import Array
-from spmsd.monitor.level import RECENT_BLOCKS, Level
+from spmsd.monitor.level import RECENT_BLOCKS, BlockKinds, KindSums, Level
 from spmsd.monitor.settings import AlertSettings
 from spmsd.particle import ABSENT, CALIBRATED, EMPTY, SHIFT_AT_MZ, ParticleTable
 
@@ -33,6 +34,26 @@ _ROW = np.dtype(
 _Verdict = tuple[str, str | None, bool]
 
 
+class _Block(NamedTuple):
+    """Of one polarity."""
+
+    counts: tuple[int, ...]  # particles, those with peaks, and those calibrated
+    shift_ppm: list[KindSums]
+    signal: list[KindSums]
+    width: list[KindSums]
+    sharpness: list[KindSums]
+
+
+def _blocks_of(rows: Array) -> list[_Block]:
+    status = rows["status"].reshape(-1, BLOCK_PARTICLES)
+    is_good = status == CALIBRATED
+    has_peaks = (status != ABSENT) & (status != EMPTY)
+    counts = zip(repeat(BLOCK_PARTICLES), has_peaks.sum(axis=1).tolist(), is_good.sum(axis=1).tolist())
+    good = np.flatnonzero(is_good)
+    kinds = BlockKinds(good // BLOCK_PARTICLES, rows["kind"][good], len(status))
+    return list(map(_Block, counts, *(kinds.sums(rows[name][good]) for name in _Block._fields[1:])))
+
+
 class _Polarity(Struct):
     # Shifts are taken on the first coarse axis seen, so that retyping the axis is not drift.
     reference_axis: tuple[float, float] | None = None
@@ -45,17 +66,16 @@ class _Polarity(Struct):
     recent_counts: list[tuple[int, ...]] = []
     latest_shift_ppm: float | None = None
 
-    def add_block(self, rows: Array, settings: AlertSettings) -> None:
-        good = rows[rows["status"] == CALIBRATED]
-        has_peaks = (rows["status"] != ABSENT) & (rows["status"] != EMPTY)
-        counts = (len(rows), int(has_peaks.sum()), len(good))
+    def add_block(self, block: _Block, settings: AlertSettings) -> None:
         learning = self.is_learning(settings)
-        if learning and len(good):
-            self.baseline_counts = tuple(map(sum, zip(self.baseline_counts, counts, strict=True)))
-        self.recent_counts = [*self.recent_counts[1 - RECENT_BLOCKS :], counts]
-        levels = (self.shift_ppm, self.log_signal, self.log_resolution, self.log_sharpness)
-        for level, column in zip(levels, ("shift_ppm", "signal", "width", "sharpness"), strict=True):
-            level.add_block(good[column], good["kind"], learning)
+        _, _, calibrated = block.counts
+        if learning and calibrated:
+            self.baseline_counts = tuple(map(sum, zip(self.baseline_counts, block.counts, strict=True)))
+        self.recent_counts = [*self.recent_counts[1 - RECENT_BLOCKS :], block.counts]
+        self.shift_ppm.add_block(block.shift_ppm, learning)
+        self.log_signal.add_block(block.signal, learning)
+        self.log_resolution.add_block(block.width, learning)
+        self.log_sharpness.add_block(block.sharpness, learning)
 
     def follow_shift(self, spectra: Array) -> Array:
         """The spectra's shifts on the reference axis. Their running mean on their own axes is kept for `status`."""
@@ -137,9 +157,10 @@ class Health(Struct):
         rows = np.frombuffer(self.pending + self._rows(table).tobytes(), _ROW).reshape(-1, 2)
         whole = len(rows) // BLOCK_PARTICLES * BLOCK_PARTICLES
         self.pending = rows[whole:].tobytes()
-        for end in range(BLOCK_PARTICLES, whole + 1, BLOCK_PARTICLES):
+        blocks = zip(*map(_blocks_of, rows[:whole].T), strict=True) if whole else ()
+        for end, both in zip(range(BLOCK_PARTICLES, whole + 1, BLOCK_PARTICLES), blocks, strict=True):
             verdicts: list[_Verdict] = []
-            for polarity, word, block in zip(self.polarities, _WORDS, rows[end - BLOCK_PARTICLES : end].T, strict=True):
+            for polarity, word, block in zip(self.polarities, _WORDS, both, strict=True):
                 polarity.add_block(block, settings)
                 verdicts += polarity.verdicts(word, settings)
             last_row = end - 1 - (len(rows) - len(table))

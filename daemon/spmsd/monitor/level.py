@@ -1,12 +1,13 @@
 """A quantity followed against its baseline, in such a way that a change in the mix of particles does not move it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable
+from itertools import pairwise
 
 import numpy as np
 from msgspec import Struct
 
-from spmsd._support.arrays import Floats, Ints
+from spmsd._support.arrays import Floats, Ints, starts_of
 
 RECENT_BLOCKS = 3
 _LEAST_OF_A_KIND = 8
@@ -15,6 +16,9 @@ _MOST_KINDS = 64
 # Kinds are whole masses, and no preset goes higher.
 _HIGHEST_KIND = 3000
 _LATECOMER_COUNT = 100
+
+# A kind, with the count, sum and sum of squares of its known values.
+KindSums = tuple[int, int, float, float]
 
 
 class Level(Struct):
@@ -31,11 +35,11 @@ class Level(Struct):
         count = sum(count for count, _ in self.baseline.values())
         return sum(total for _, total in self.baseline.values()) / count if count else None
 
-    def add_block(self, values: Floats, kinds: Ints, learning: bool) -> None:
+    def add_block(self, sums: Iterable[KindSums], learning: bool) -> None:
         change = self.change()
         count = 0
         total = squares = doubt = 0.0
-        for kind, own_count, own_sum, own_squares in _sums_by_kind(values, kinds):
+        for kind, own_count, own_sum, own_squares in sums:
             known_count, known_sum = self.baseline.get(kind, (0, 0.0))
             if learning:
                 _add(self.baseline, kind, own_count, own_sum)
@@ -62,17 +66,26 @@ class Level(Struct):
         return total / count, math.sqrt(variance * (count + RECENT_BLOCKS * doubt)) / count
 
 
-def _sums_by_kind(values: Floats, kinds: Ints) -> Iterator[tuple[int, int, float, float]]:
-    """Each kind, with the count, sum and sum of squares of its known values."""
-    known = np.isfinite(values)
-    if not known.any():
-        return iter(())
-    values = values[known]
-    kinds = np.minimum(kinds[known], _HIGHEST_KIND)
-    counts = np.bincount(kinds)
-    present = np.flatnonzero(counts)
-    columns = (present, counts[present], np.bincount(kinds, values)[present], np.bincount(kinds, values**2)[present])
-    return zip(*(column.tolist() for column in columns), strict=True)
+class BlockKinds:
+    """The block and the kind of each of some values. Summing all blocks at once is much quicker than one by one."""
+
+    def __init__(self, blocks: Ints, kinds: Ints, block_count: int) -> None:
+        keys = blocks * (_HIGHEST_KIND + 1) + np.minimum(kinds, _HIGHEST_KIND)
+        distinct, self._groups = np.unique(keys, return_inverse=True)
+        self._block_of_group, self._kind_of_group = np.divmod(distinct, _HIGHEST_KIND + 1)
+        self._block_count = block_count
+
+    def sums(self, values: Floats) -> list[list[KindSums]]:
+        """By block."""
+        known = np.isfinite(values)
+        values = values[known]
+        groups = self._groups[known]
+        counts = np.bincount(groups)
+        present = np.flatnonzero(counts)
+        columns = (self._kind_of_group, counts, np.bincount(groups, values), np.bincount(groups, values**2))
+        sums = list(zip(*(column[present].tolist() for column in columns), strict=True))
+        starts = starts_of(np.bincount(self._block_of_group[present], minlength=self._block_count))
+        return [sums[first:end] for first, end in pairwise(starts.tolist())]
 
 
 def _add(sums: dict[int, tuple[int, float]], kind: int, count: int, total: float) -> bool:

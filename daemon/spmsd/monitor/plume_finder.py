@@ -49,26 +49,33 @@ class PlumeFinder(Struct):
     def add(
         self,
         rows: Iterator[tuple[int, int, float, bool]],
-        particle_at: Callable[[int], MarkedParticle],
+        particles_at: Callable[[list[int]], list[MarkedParticle]],
         settings: AlertSettings,
     ) -> Iterator[tuple[int, Plume]]:
         """`rows` has each particle's row, seq, second and mark. Yields the row at which a plume starts or ends."""
         steps, threshold = self._tests(settings)
+        # Most suspicions come to nothing, so their marked particles are fetched as late as can be.
+        unfetched: list[int] = []
         for row, seq, second, marked in rows:
             if self.plume is None:
                 self.unlearned = self.unlearned or Stretch(second)
                 self.unlearned.count(marked)
             if marked or self.sums or self.plume:
                 self._count(second, marked, steps)
-                if marked and (self.plume or self.sums):
-                    self._keep(particle_at(row))
-                plume = self._ended(self.plume, second, marked) if self.plume else self._started(seq, threshold)
-                if plume:
-                    yield row, plume
+                if not (self.plume or self.sums):
+                    unfetched = []
+                elif marked:
+                    unfetched.append(row)
+                ended = self._ended(self.plume, second, marked) if self.plume else None
+                if ended or (self.sums and max(self.sums) >= threshold):
+                    self._keep(particles_at(unfetched), ended)
+                    unfetched = []
+                    yield row, ended or self._start(seq)
                     steps, threshold = self._tests(settings)
             if self.plume is None and not self.sums and self.unlearned and self.unlearned.particles >= _LEARNED_AT_ONCE:
                 self._learn(self.unlearned, second, settings)
                 steps, threshold = self._tests(settings)
+        self._keep(particles_at(unfetched), self.plume)
 
     def _tests(self, settings: AlertSettings) -> tuple[list[tuple[float, float]], float]:
         """For each sum its step at an unmarked and at a marked particle, and the threshold for a start."""
@@ -88,24 +95,25 @@ class PlumeFinder(Struct):
         if len(self.sums) != len(steps):
             self.sums = [0.0] * len(steps)
             self.suspect = [Stretch() for _ in steps]
+        sums = self.sums
         for test, step in enumerate(steps):
-            if self.sums[test] == 0:
+            if sums[test] == 0:
                 self.suspect[test] = Stretch(second)
-            self.sums[test] = max(self.sums[test] + step[marked], 0.0)
+            total = sums[test] + step[marked]
+            sums[test] = total if total > 0 else 0.0
             self.suspect[test].count(marked)
-        if not any(self.sums):
+        if not any(sums):
             self.sums = []
             self.onset = []
 
-    def _keep(self, particle: MarkedParticle) -> None:
-        if self.plume:
-            self.plume.add(particle)
+    def _keep(self, particles: list[MarkedParticle], plume: Plume | None) -> None:
+        if plume:
+            for particle in particles:
+                plume.add(particle)
         else:
-            self.onset = [*self.onset[-_MOST_ONSET_PARTICLES:], particle]
+            self.onset = (self.onset + particles)[-_MOST_ONSET_PARTICLES - 1 :]
 
-    def _started(self, seq: int, threshold: float) -> Plume | None:
-        if not self.sums or max(self.sums) < threshold:
-            return None
+    def _start(self, seq: int) -> Plume:
         rise = self.suspect[self.sums.index(max(self.sums))]
         self.plume = Plume(seq, rise.start_s, self.background_fraction, rise.particles, rise.marked)
         for particle in self.onset[-rise.marked :]:

@@ -1,6 +1,7 @@
 """The plumes that the settings ask for, looked for in the particles of one source or of files."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -61,8 +62,8 @@ class SourcePlumes(Struct):
             rows = np.flatnonzero(placed.is_present & good[:, rule.polarities].any(axis=1))
             columns = (rows, table.particles["seq"][rows], placed.seconds[rows], marked[rows])
             particles = zip(*(column.tolist() for column in columns), strict=True)
-            at_row = _marked_by_row(table, marked)
-            for row, plume in self.searches[rule.name].finder.add(particles, at_row.__getitem__, settings):
+            at_rows = partial(_marked_particles_at, table)
+            for row, plume in self.searches[rule.name].finder.add(particles, at_rows, settings):
                 record = self._record(rule.name, plume, clock)
                 time = clock.unix(float(placed.seconds[row]))
                 seq = int(table.particles["seq"][row])
@@ -128,10 +129,8 @@ class PlumeSearch:
         return [record for clock, plumes in self._sources.values() for record in plumes.passing(clock)]
 
 
-def _marked_by_row(table: ParticleTable, marked: Bools) -> dict[int, MarkedParticle]:
-    if not marked.any():
-        return {}
-    return dict(zip(np.flatnonzero(marked).tolist(), marked_particles(table.select(marked)), strict=True))
+def _marked_particles_at(table: ParticleTable, rows: list[int]) -> list[MarkedParticle]:
+    return marked_particles(table.take(np.array(rows))) if rows else []
 
 
 def _message(rule: PlumeRule, record: dict[str, Any]) -> str:

@@ -6,7 +6,7 @@ it ages. So a window's start is right to about 4 % of its length, and memory doe
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import filterfalse, pairwise, repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -153,10 +153,12 @@ class Rolling:
         known = self._name_numbers
         occurs = np.zeros(len(numbers), bool)
         occurs[ion] = True
-        for index in np.flatnonzero(occurs[:-1] & (numbers[:-1] == 0)).tolist():
+        lacking = np.flatnonzero(occurs[:-1] & (numbers[:-1] == 0))
+        names = list(map(ion_names.__getitem__, lacking.tolist()))
+        for name in filterfalse(known.__contains__, names):
             if len(known) < _MOST_NAMES:
-                known.setdefault(ion_names[index], len(known))
-            numbers[index] = known.get(ion_names[index], 0)
+                known[name] = len(known)
+        numbers[lacking] = list(map(known.get, names, repeat(0)))
         return numbers[ion]
 
     def _buckets(self) -> Iterator[_Bucket]:
