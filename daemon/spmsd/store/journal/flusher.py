@@ -5,6 +5,8 @@ import threading
 from pathlib import Path
 
 FLUSH_EVERY_S = 1.0
+# Under a burst it flushes sooner, so that a checkpoint, which holds up the loop, finds little left to flush.
+_MOST_UNFLUSHED_BYTES = 2**20
 
 
 class LogFlusher:
@@ -18,12 +20,18 @@ class LogFlusher:
         self._log_path = Path(f"{journal_path}-wal")
         self._written = (0, 0)  # commits, and the end of the particles in them
         self._flushed_commits = 0
-        self._closing = threading.Event()
+        self._unflushed_bytes = 0
+        self._is_closing = False
+        self._wanted = threading.Event()
         self._thread = threading.Thread(target=self._flush_regularly, name="journal-flush", daemon=True)
         self._thread.start()
 
-    def note_commit(self, end_n: int) -> None:
+    def note_commit(self, end_n: int, size_bytes: int = 0) -> None:
         self._written = (self._written[0] + 1, end_n)
+        self._unflushed_bytes += size_bytes
+        if self._unflushed_bytes > _MOST_UNFLUSHED_BYTES:
+            self._unflushed_bytes = 0
+            self._wanted.set()
 
     def note_copied(self) -> None:
         self.failure = None
@@ -46,10 +54,13 @@ class LogFlusher:
             self.safe_end_n = max(self.safe_end_n, end_n)
 
     def close(self) -> None:
-        self._closing.set()
+        self._is_closing = True
+        self._wanted.set()
         self._thread.join()
 
     def _flush_regularly(self) -> None:
-        while not self._closing.wait(FLUSH_EVERY_S):
+        while not self._is_closing:
+            self._wanted.wait(FLUSH_EVERY_S)
+            self._wanted.clear()
             if self._flushed_commits != self._written[0] and self.failure is None:
                 self.flush()

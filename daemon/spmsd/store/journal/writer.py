@@ -217,7 +217,7 @@ class JournalWriter:
         self.end_miss += len(self._misses)
         self._log_bytes += _PAGES_A_COMMIT * PAGE_BYTES + self._waiting_bytes + len(self._state or b"")
         self._uncopied_bytes += self._waiting_bytes
-        self._flusher.note_commit(self.end_n)
+        self._flusher.note_commit(self.end_n, self._waiting_bytes)
         self.waiting.clear()
         self._waiting_bytes = 0
         self._events.clear()
