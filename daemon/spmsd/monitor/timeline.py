@@ -26,18 +26,24 @@ class Ring:
     def step_of(self, seconds: Floats | float) -> Ints:
         return np.asarray(np.clip(seconds // self.step_s, -_FARTHEST_STEP, _FARTHEST_STEP), np.int64)
 
-    def add(self, seconds: Floats, values: Array, end_s: float) -> None:
-        """A row of `values` for each of `seconds`. What is too long before `end_s` is left out."""
+    def add(self, seconds: Floats, values: Array, end_s: float) -> tuple[Floats, Array]:
+        """A row of `values` for each of `seconds`. What is too long before `end_s` is left out.
+
+        Returns the same in fewer rows: one for each stretch of them in one step.
+        """
         steps = self.step_of(seconds)
         firsts = np.concatenate([[0], np.flatnonzero(np.diff(steps)) + 1])
         sums = np.add.reduceat(values, firsts)
-        for place in np.flatnonzero(steps[firsts] > self.step_of(end_s) - len(self.steps)).tolist():
-            step = steps[firsts[place]]
+        oldest_step = int(self.step_of(end_s)) - len(self.steps) + 1
+        for step, own_sums in zip(steps[firsts].tolist(), sums, strict=True):
+            if step < oldest_step:
+                continue
             row = step % len(self.steps)
             if self.steps[row] != step:
                 self.steps[row] = step
                 self.sums[row] = 0
-            self.sums[row] += sums[place]
+            self.sums[row] += own_sums
+        return seconds[firsts], sums
 
     def of(self, steps: Ints) -> Floats:
         """A row for each step; 0 for those that are not held."""
@@ -51,8 +57,8 @@ class TimelineSums:
         self.coarse = Ring(_COARSE_STEP_S, _DAY_S, columns)
 
     def add(self, seconds: Floats, values: Array, end_s: float) -> None:
-        for ring in (self.fine, self.coarse):
-            ring.add(seconds, values, end_s)
+        # Each fine step lies within one coarse step.
+        self.coarse.add(*self.fine.add(seconds, values, end_s), end_s)
 
     def mark_unknown(self, columns: list[int]) -> None:
         """Make the past of some columns NaN."""

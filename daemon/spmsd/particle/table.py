@@ -97,8 +97,8 @@ class ParticleTable:
             peaks["ion"] = -1
         marker_names, marker_area = _joined_markers(tables)
         return ParticleTable(
-            sources=[source for table in tables for source in table.sources],
-            runs=[run for table in tables for run in table.runs],
+            sources=list(itertools.chain.from_iterable(table.sources for table in tables)),
+            runs=list(itertools.chain.from_iterable(table.runs for table in tables)),
             particles=particles,
             spectra=_joined([table.spectra for table in tables]).reshape(-1, 2),
             peaks=peaks,
@@ -155,7 +155,7 @@ def _from_bytes(
 
 def _joined(records: list[Array]) -> Array:
     # np.concatenate compares record types field by field, for every part.
-    return np.frombuffer(bytearray().join(part.tobytes() for part in records), records[0].dtype)
+    return np.frombuffer(bytearray().join(np.ascontiguousarray(part).view(np.uint8).data for part in records), records[0].dtype)
 
 
 def _renumber(indexes: Ints, names_of_part: list[Sequence[str]], lengths: list[int]) -> Sequence[str]:
