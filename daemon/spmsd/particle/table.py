@@ -155,7 +155,9 @@ def _from_bytes(
 
 def _joined(records: list[Array]) -> Array:
     # np.concatenate compares record types field by field, for every part.
-    return np.frombuffer(bytearray().join(np.ascontiguousarray(part).view(np.uint8).data for part in records), records[0].dtype)
+    return np.frombuffer(
+        bytearray().join(np.ascontiguousarray(part).view(np.uint8).data for part in records), records[0].dtype
+    )
 
 
 def _renumber(indexes: Ints, names_of_part: list[Sequence[str]], lengths: list[int]) -> Sequence[str]:

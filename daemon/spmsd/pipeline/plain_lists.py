@@ -16,12 +16,17 @@ from spmsd.pipeline.gather import RawPeaks
 from spmsd.pipeline.packing import FEWEST_PARTICLES
 from spmsd.pipeline.packing_kernel import FLOAT_64, FLOAT_BYTES, LIST_16, LIST_HEAD_BYTES, SMALL_COUNT, SMALL_LIST
 from spmsd.spectra.layout import RAW_PEAK
-from spmsd_client.wire import Particle, Spectrum, limits
+from spmsd_client.wire import Axis, Particle, Spectrum, limits
 from spmsd_client.wire.inbound import Name, Seq
 from spmsd_client.wire.spectrum import Number
 
 
+class _SoundAxis(Axis, frozen=True, gc=False):
+    k: Annotated[float, Meta(gt=1 / limits.MAX_MAGNITUDE, le=limits.MAX_MAGNITUDE)]
+
+
 class _PlainSpectrum(Spectrum, gc=False):
+    axis: _SoundAxis | None = None
     tof: Raw = Raw()
     area: Raw = Raw()
     mz: None = None
@@ -57,7 +62,7 @@ def read_plain(bodies: Sequence[bytes]) -> tuple[list[Particle], RawPeaks] | Non
         return None
     spectra = [spectrum for particle in particles for spectrum in (particle.pos, particle.neg)]
     sent = [spectrum for spectrum in spectra if spectrum is not None]
-    if not sent or any(spectrum.axis.k <= 1 / limits.MAX_MAGNITUDE for spectrum in sent if spectrum.axis):
+    if not sent:
         return None
     unpacked = _unpacked([spectrum.tof for spectrum in sent] + [spectrum.area for spectrum in sent])
     if unpacked is None:
@@ -69,7 +74,7 @@ def read_plain(bodies: Sequence[bytes]) -> tuple[list[Particle], RawPeaks] | Non
     raw = np.zeros(len(numbers) // 2, RAW_PEAK)
     raw["x"], raw["area"] = np.split(numbers, 2)
     counts = np.zeros(len(spectra), np.int64)
-    counts[[spectrum is not None for spectrum in spectra]] = tof_counts
+    counts[np.array([spectrum is not None for spectrum in spectra], bool)] = tof_counts
     return particles, RawPeaks(raw, counts)
 
 

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from spmsd._support.arrays import Array, Bools, Floats, Ints
+from spmsd._support.arrays import Bools, Floats, Ints
 from spmsd.particle import CALIBRATED, ParticleTable
 from spmsd.selection.tree import Comparison, Signal
 
-# Row 0 of the areas gathers the peaks that no term asks for.
+# Each ion and whole mass that a term asks for has a row. All other peaks have this one.
 _UNASKED = 0
 _NOT_A_SHARE = 2
 
@@ -31,8 +31,11 @@ class SignalTests:
         keys = [[*signal.ions, *((signal.polarity, mass) for mass in signal.masses)] for signal in signals]
         distinct = dict.fromkeys(key for own in keys for key in own)
         self._row_of = {key: row for row, key in enumerate(distinct, _UNASKED + 1)}
-        self._summed_rows = np.array([self._row_of[key] for own in keys for key in own])
-        self._first_summed = np.cumsum([0, *map(len, keys[:-1])])
+        # For each row in turn, the signals that it counts for.
+        pairs = sorted((self._row_of[key], signal) for signal, own in enumerate(keys) for key in own)
+        rows, self._signals = np.array(pairs, np.int64).reshape(-1, 2).T
+        self._signal_counts = np.bincount(rows, minlength=len(self._row_of) + 1)
+        self._signal_ends = self._signal_counts.cumsum()
         self._has_ions = any(signal.ions for signal in signals)
         masses = [key for key in distinct if isinstance(key, tuple)]
         self._past_masses = max((mass + 1 for _, mass in masses), default=0)
@@ -49,21 +52,21 @@ class SignalTests:
         spectra = table.spectra.ravel()
         counts = (spectra["status"] == CALIBRATED) | spectra["whole_masses"]
         area = table.peaks["area"] * counts[table.spectrum_of_peak]
-        amounts = np.add.reduceat(self._areas(table, area)[self._summed_rows], self._first_summed)
+        amounts = sum(self._amounts(table, area, rows) for rows in self._rows_of_peaks(table))
         totals = np.bincount(table.spectrum_of_peak, area, len(spectra))
         divisors = np.ones((3, len(table)))
         divisors[:2] = np.where(totals > 0, totals, np.inf).reshape(-1, 2).T
         values = amounts / divisors[self._divisor_rows]
         return np.asarray((values >= self._lowest) & (values <= self._highest))
 
-    def _areas(self, table: ParticleTable, area: Floats) -> Floats:
-        """A row for each ion and whole mass that is asked for."""
-        shape = (len(self._row_of) + 1, len(table))
-        particle = table.spectrum_of_peak >> 1
-        areas: list[Array] = [
-            np.bincount(rows * len(table) + particle, area, shape[0] * shape[1]) for rows in self._rows_of_peaks(table)
-        ]
-        return (areas[0] if len(areas) == 1 else areas[0] + areas[1]).reshape(shape)
+    def _amounts(self, table: ParticleTable, area: Floats, rows: Ints) -> Floats:
+        """The summed area by signal and particle."""
+        counts = self._signal_counts[rows]
+        peaks = np.arange(len(rows)).repeat(counts)
+        signals = self._signals[(self._signal_ends[rows] - counts.cumsum())[peaks] + np.arange(len(peaks))]
+        shape = (len(self._lowest), len(table))
+        cells = signals * len(table) + (table.spectrum_of_peak[peaks] >> 1)
+        return np.bincount(cells, area[peaks], shape[0] * shape[1]).astype(float, copy=False).reshape(shape)
 
     def _rows_of_peaks(self, table: ParticleTable) -> list[Ints]:
         rows = []

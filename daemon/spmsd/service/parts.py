@@ -80,9 +80,10 @@ class Parts:
         """Store what the ledger holds, and publish it."""
         self.ledger.commit(self.send)
 
-    def send(self, topic: bytes, body: bytes) -> None:
-        send_frame(self.publisher, topic, MORE)
-        send_frame(self.publisher, body)
+    def send(self, topic: bytes, *bodies: bytes) -> None:
+        for body in bodies:
+            send_frame(self.publisher, topic, MORE)
+            send_frame(self.publisher, body)
 
     def take_up_settings(self) -> None:
         """After they have changed. Each worker gets them before its next batch."""

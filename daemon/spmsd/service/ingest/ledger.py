@@ -130,19 +130,19 @@ class Ledger(Outbox):
             self.publish([(b"lost", wire.encode(record.event))])
         self._note.keep(self._run_ends() if self.journal.fault else [])
 
-    def commit(self, send: Callable[[bytes, bytes], None]) -> None:
-        """Store what has been entered and recorded, and publish it."""
+    def commit(self, send: Callable[..., None]) -> None:
+        """Store what has been entered and recorded, and publish it. `send` takes a topic and its messages."""
         state = self._state_if_due()
         if self._rows or self._events or state or self.journal.fault:
             dropped = self.journal.dropped_count
             self.journal.append(self._rows, self._events, state, self._misses if state else ())
             self.totals.unstored += self.journal.dropped_count - dropped
-        for row in self._rows:
-            send(b"particle", row.message)
+        particles = [row.message for row in self._rows]
+        send(b"particle", *particles)
         for topic, body in self._messages:
             send(topic, body)
         self._counters.published += len(self._rows)
-        self.latest.extend(row.message for row in self._rows[-LATEST_KEPT:])
+        self.latest.extend(particles[-LATEST_KEPT:])
         self._rows = []
         self._events = []
         self._messages = []

@@ -85,7 +85,7 @@ class JournalWriter:
     def append(self, rows: list[Row], events: list[Event], state: bytes | None, misses: Iterable[MissRow] = ()) -> None:
         """All in one transaction, with whatever waits."""
         self.waiting.extend(rows)
-        self._waiting_bytes += sum(map(_size_bytes, rows))
+        self._waiting_bytes += _size_bytes(*rows)
         self._events.extend(events)
         self._misses.extend(misses)
         self._state = state or self._state
@@ -256,5 +256,5 @@ class JournalWriter:
         self._retry_at = time.monotonic() + _RETRY_EVERY_S
 
 
-def _size_bytes(row: Row) -> int:
-    return len(row.message) + len(row.raw)
+def _size_bytes(*rows: Row) -> int:
+    return sum(len(row.message) + len(row.raw) for row in rows)
