@@ -44,6 +44,8 @@ def test_a_followed_folder_is_stored_once_whichever_process_is_killed(station, t
     (feeder,) = station.children("feed")
     station.daemon.stop()
     assert not feeder.is_running()
+    assert station.daemon.events("feeder_stopped")
+    assert [line for line in station.daemon.lines if not line.startswith("{")] == []
 
     # A share that is mounted only after the start.
     folder.rename(tmp_path / "away")

@@ -30,6 +30,8 @@ def feed(
     find_axis: options.FindAxisOption = False,
     secret_key: options.SecretKeyOption = None,
     allowed_keys: options.AllowedKeysOption = None,
+    # For the daemon's own feeder, which writes into the daemon's log.
+    only_log: Annotated[bool, typer.Option("--only-log", hidden=True)] = False,
     *,
     reading: options.ReadingFlags,
 ) -> None:
@@ -51,4 +53,7 @@ def feed(
     count = feeding.follow(paths[0], state_dir or default_state_dir(), settle) if follow else feeding.replay(paths)
     if not (count or follow or feeding.stop.is_set()):
         raise UserError("no particle could be read")
-    tally.finish(f"Sent {count:,} particles.")
+    if only_log:
+        log.info("feeder_stopped", sent=count)
+    else:
+        tally.finish(f"Sent {count:,} particles.")

@@ -33,6 +33,7 @@ class OwnFeeder:
         self.input = Input(f"follow {folder}", endpoint, f"ipc://{self._sockets}/backfill", None)
         self._arguments = [
             "--follow",
+            "--only-log",
             f"--bind={self.input.endpoint}",
             f"--backfill={self.input.backfill}",
             f"--state-dir={state_dir}",
