@@ -2,12 +2,11 @@
 
 import math
 from collections.abc import Iterable
-from itertools import pairwise
 
 import numpy as np
 from msgspec import Struct
 
-from spmsd._support.arrays import Floats, Ints, starts_of
+from spmsd._support.arrays import Floats, Ints, spans_of, starts_of
 
 RECENT_BLOCKS = 3
 _LEAST_OF_A_KIND = 8
@@ -85,7 +84,7 @@ class BlockKinds:
         columns = (self._kind_of_group, counts, np.bincount(groups, values), np.bincount(groups, values**2))
         sums = list(zip(*(column[present].tolist() for column in columns), strict=True))
         starts = starts_of(np.bincount(self._block_of_group[present], minlength=self._block_count))
-        return [sums[first:end] for first, end in pairwise(starts.tolist())]
+        return [sums[span] for span in spans_of(starts)]
 
 
 def _add(sums: dict[int, tuple[int, float]], kind: int, count: int, total: float) -> bool:

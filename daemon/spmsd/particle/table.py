@@ -155,9 +155,8 @@ def _from_bytes(
 
 def _joined(records: list[Array]) -> Array:
     # np.concatenate compares record types field by field, for every part.
-    return np.frombuffer(
-        bytearray().join(np.ascontiguousarray(part).view(np.uint8).data for part in records), records[0].dtype
-    )
+    parts = [np.ascontiguousarray(part).view(np.uint8).data for part in records]
+    return np.frombuffer(bytearray().join(parts), records[0].dtype)
 
 
 def _renumber(indexes: Ints, names_of_part: list[Sequence[str]], lengths: list[int]) -> Sequence[str]:

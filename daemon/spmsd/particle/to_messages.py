@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from msgspec import Struct
 
-from spmsd._support.arrays import starts_of
+from spmsd._support.arrays import spans_of, starts_of
 from spmsd.particle import layout
 from spmsd.particle.columns import Names
 from spmsd.particle.definition import PublishedParticle, PublishedSpectrum
@@ -65,7 +65,7 @@ def _spectra_of(table: ParticleTable, remainder: Remainder) -> Iterator[Publishe
     fields: dict[str, Iterable[Any]] = {"method": itertools.repeat(remainder.method)}
     for name, column in layout.SPECTRUM_COLUMNS.items():
         fields[name] = column.load(records, name, names)
-    spans = list(itertools.starmap(slice, itertools.pairwise(starts_of(records["peak_count"]).tolist())))
+    spans = list(spans_of(starts_of(records["peak_count"])))
     for name, column in layout.ALWAYS_SENT_PEAK_COLUMNS.items():
         fields[name] = column.load_spans(table.peaks, name, names, spans)
     spectra = _with_extras(structs_of(PublishedSpectrum, fields), remainder.of_spectra)

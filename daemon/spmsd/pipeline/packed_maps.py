@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spmsd._support.arrays import Array, Ints, starts_of
+from spmsd._support.arrays import Array, Ints, spans_of, starts_of
 from spmsd.pipeline.packing_kernel import BY_STEPS, FLOAT_BYTES, LEFT_OUT, STEP, pack_maps
 from spmsd_client import wire
 
@@ -36,8 +36,7 @@ class Packed(NamedTuple):
         return cls.of_texts(list(map(wire.encode, values)))
 
     def split(self) -> list[bytes]:
-        spans = itertools.starmap(slice, itertools.pairwise(self.starts.tolist()))
-        return list(map(self.joined.tobytes().__getitem__, spans))
+        return list(map(self.joined.tobytes().__getitem__, spans_of(self.starts)))
 
 
 def map_head(count: int) -> bytes:

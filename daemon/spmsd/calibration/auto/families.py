@@ -10,6 +10,7 @@ from spmsd.calibration.auto.peaks import Peaks
 
 @inlined
 def note_vote(peak: Any, family: int, chance: float, counts: bool) -> None:
+    """A vote that does not count is written too, and then overwritten: that is quicker than an `if`."""
     if peak.vote_count < par.FAMILIES_OF_A_PEAK and peak.rank < par.FITTED_PEAKS:
         peak.voted_families[peak.vote_count] = family
         peak.votes[peak.vote_count] = chance
