@@ -7,7 +7,7 @@ from typing import NamedTuple
 from spmsd.config import LimitSettings
 from spmsd.service.counters import Counters
 from spmsd.service.ingest.inputs import Input
-from spmsd.service.workers.dispatcher import Arrived, Dispatcher, Note
+from spmsd.service.workers.dispatcher import OVERHEAD_BYTES, Arrived, Dispatcher, Note
 from spmsd_client import wire
 from spmsd_client._support.logs import LimitedLog, log
 from spmsd_client.transport.addresses import is_local
@@ -134,7 +134,7 @@ class Intake:
                 bodies = []
                 self._take_other([frame.bytes for frame in frames], input)
             count += 1
-            room_bytes -= len(frames[-1])
+            room_bytes -= len(frames[-1]) + OVERHEAD_BYTES
             if count == most or room_bytes <= 0:
                 break
         self.take_particles(bodies, input, now)

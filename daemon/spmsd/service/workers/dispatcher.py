@@ -28,7 +28,7 @@ _NEXT_JOB_PARTICLES = 128
 _BATCH_BYTES = 2 * 2**20
 _BACKLOG_PARTICLES = 100
 # What Python adds to each waiting message.
-_OVERHEAD_BYTES = 250
+OVERHEAD_BYTES = 250
 _FIRST_SEARCH_AT = 16
 _SEARCH_AGAIN_S = 2.0
 _LONGEST_HOLD_S = 600.0
@@ -99,11 +99,11 @@ class Dispatcher:
     def put(self, headers: list[Header], particles: list[Arrived]) -> None:
         bodies = [particle.body for particle in particles]
         self.particle_count += len(particles)
-        self.size_bytes += sum(map(len, bodies)) + _OVERHEAD_BYTES * len(particles)
+        self.size_bytes += sum(map(len, bodies)) + OVERHEAD_BYTES * len(particles)
         self._queue.extend(compress(particles, map(self.gate.admit, headers, bodies, particles)))
 
     def put_note(self, note: Note) -> None:
-        self.size_bytes += _OVERHEAD_BYTES
+        self.size_bytes += OVERHEAD_BYTES
         if not self.gate.hold_behind(note.source, note):
             self._queue.append(note)
 
@@ -157,7 +157,7 @@ class Dispatcher:
         batch = self._batches.popleft()
         self.particle_count -= len(batch.particles)
         self.size_bytes -= sum(len(particle.body) for particle in batch.particles)
-        self.size_bytes -= _OVERHEAD_BYTES * (len(batch.particles) + len(batch.notes))
+        self.size_bytes -= OVERHEAD_BYTES * (len(batch.particles) + len(batch.notes))
         return batch
 
     def unfinished(self) -> list[Arrived]:
